@@ -1,0 +1,40 @@
+"""Minimise a noisy objective that can only be queried, over a convex set.
+
+The names in `__all__` are the whole public Python interface.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from lehr._body.body import Body
+    from lehr._errors import BodyError
+    from lehr._library.minimize import minimize
+    from lehr._library.search import Search
+
+__version__ = "0.1.0"
+__all__ = ["Body", "BodyError", "Search", "minimize"]
+
+# Loaded on first use, so that the command line starts without NumPy and SciPy.
+_HOMES = {
+    "Body": "_body.body",
+    "BodyError": "_errors",
+    "Client": "_client.client",
+    "Search": "_library.search",
+    "TwoStage": "_twostage.library",
+    "fit_density": "_descent.density.library",
+    "fit_ising": "_descent.ising.library",
+    "minimize": "_library.minimize",
+    "mirror_descent": "_descent.mirror.library",
+    "sample": "_walk.sample",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lehr' has no attribute {name!r}")
+    return getattr(_import_module(f"lehr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The two annealing walks."""

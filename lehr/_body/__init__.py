@@ -1,0 +1,1 @@
+"""From constraints to a full-dimensional, rounded body."""

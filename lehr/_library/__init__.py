@@ -1,0 +1,1 @@
+"""The in-process drivers of the solver loop."""

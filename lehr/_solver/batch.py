@@ -1,0 +1,103 @@
+"""What a solver asks, and what it is told."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Self, TypeVar
+
+import numpy as np
+
+from lehr._arrays import Array, Integers
+
+BATCH_QUERIES = 2**17
+"""The most single values that a solver asks for at once, so that memory does not grow with the budget."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Query each row of `points`, `repeats` times."""
+
+    points: Array
+    repeats: int
+    _site: int | None = field(default=None, repr=False)  # asks one site of a study instead of them all
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """An entry for each point of a batch."""
+
+    mean: Array  # NaN where no query had a value
+    stderr: Array  # of the mean; NaN where unknown. A private site states it even for one repeat
+    count: Integers  # queries that had a value
+    values: Array | None = None  # (points, repeats), NaN for no value; None if only summaries came back
+
+    @classmethod
+    def of_values(cls, values: Array) -> Self:
+        valued = np.isfinite(values)
+        count = valued.sum(1)
+        with np.errstate(all="ignore"):
+            # Measured from a value of the row, so that equal repeats give exactly their value and no spread.
+            first = values[np.arange(len(values)), valued.argmax(1)]
+            offsets = np.where(valued, values - first[:, None], 0)
+            shift = offsets.sum(1) / count
+            deviations = np.where(valued, offsets - shift[:, None], 0)
+            unit = np.maximum(np.abs(deviations).max(1), np.finfo(float).tiny)  # squares must not overflow
+            stderr = unit * np.sqrt(((deviations / unit[:, None]) ** 2).sum(1) / (count * (count - 1)))
+            mean = first + shift
+        mean[~np.isfinite(mean)] = np.nan
+        return cls(mean, stderr, count, np.where(valued, values, np.nan))
+
+    @classmethod
+    def of_means(cls, mean: Array, stderr: Array | None, repeats: int) -> Self:
+        valued = np.isfinite(mean)
+        known = np.full(len(mean), np.nan) if stderr is None else np.where(valued, stderr, np.nan)
+        return cls(np.where(valued, mean, np.nan), known, valued * np.int64(repeats))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Answers"]) -> Self:
+        """Joins the answers for different points."""
+        values = [part.values for part in parts if part.values is not None]
+        return cls(
+            np.concatenate([part.mean for part in parts]),
+            np.concatenate([part.stderr for part in parts]),
+            np.concatenate([part.count for part in parts]),
+            np.vstack(values) if len(values) == len(parts) else None,
+        )
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Answers"]) -> "Answers":
+        """Joins further repeats of the same points."""
+        if len(parts) == 1:
+            return parts[0]
+        values = [part.values for part in parts if part.values is not None]
+        if len(values) == len(parts):
+            return cls.of_values(np.hstack(values))
+        counts = np.array([part.count for part in parts])
+        with np.errstate(all="ignore"):
+            weights = counts / counts.sum(0)
+            mean = (weights * np.where(counts, [part.mean for part in parts], 0)).sum(0)
+            stderr = np.hypot.reduce(weights * np.where(counts, [part.stderr for part in parts], 0))
+        return cls(mean, stderr, counts.sum(0))
+
+    def negated(self) -> Self:
+        return type(self)(-self.mean, self.stderr, self.count, None if self.values is None else -self.values)
+
+
+T = TypeVar("T")
+Asking = Generator[Batch, Answers, T]
+"""A computation that yields batches, is sent their answers, and returns a T."""
+
+
+def ask(points: Array, repeats: int) -> Asking[Answers]:
+    """Queries the points, in as many batches as `BATCH_QUERIES` requires. Split answers lose their values."""
+    most = max(1, BATCH_QUERIES // len(points))
+    if repeats <= most:
+        return (yield Batch(points, repeats))
+    total: list[Answers] = []
+    while repeats:
+        size = -(-repeats // -(-repeats // most))  # equal pieces, so that the last is no lone repeat
+        part = yield Batch(points, size)
+        total = [Answers.pooled([*total, Answers(part.mean, part.stderr, part.count)])]
+        repeats -= size
+        if part.values is None:  # summaries take no memory, however many repeats they cover
+            most = max(most, repeats)
+    return total[0]

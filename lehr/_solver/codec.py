@@ -1,0 +1,69 @@
+"""Frozen dataclasses as JSON, bit for bit and without pickle.
+
+A field may be a number, a string, an array, a dataclass, a dict of JSON, a tuple of these, or any of
+them `| None`. A field missing from a stored record takes its default.
+"""
+
+import base64
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+T = TypeVar("T")
+_hints = cache(get_type_hints)
+
+
+def settled(value: T) -> T:
+    """The value just as storing and loading would leave it, with its arrays read-only.
+
+    Memory order changes how BLAS rounds, so without this a recovered run would drift from an undisturbed one.
+    """
+    if isinstance(value, np.ndarray):
+        array = np.asarray(value, order="C").view()
+        array.flags.writeable = False
+        return cast(T, array)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, tuple):
+        return cast(T, tuple(map(settled, value)))
+    if isinstance(value, dict):
+        return cast(T, {key: settled(item) for key, item in value.items()})
+    if is_dataclass(value):
+        return type(value)(**{field.name: settled(getattr(value, field.name)) for field in fields(value)})
+    return value
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        dtype = value.dtype.newbyteorder("<")
+        data = base64.b64encode(value.astype(dtype, copy=False).tobytes()).decode()
+        return {"dtype": dtype.str, "shape": value.shape, "base64": data}
+    if isinstance(value, tuple):
+        return [encode(item) for item in value]
+    if is_dataclass(value):
+        return {field.name: encode(getattr(value, field.name)) for field in fields(value)}
+    return value
+
+
+def decode(kind: type[T], stored: Any) -> T:
+    return settled(_decode(kind, stored))
+
+
+def _decode(kind: Any, stored: Any) -> Any:
+    if stored is None:
+        return None
+    origin, members = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        return _decode(next(member for member in members if member is not NoneType), stored)
+    if origin is tuple:
+        kinds = members[:1] * len(stored) if members[-1] is ... else members
+        return tuple(_decode(member, item) for member, item in zip(kinds, stored, strict=True))
+    if is_dataclass(kind) and isinstance(kind, type):
+        return kind(**{name: _decode(_hints(kind)[name], item) for name, item in stored.items()})
+    if isinstance(stored, dict) and origin is not dict:
+        data = base64.b64decode(stored["base64"])
+        return np.frombuffer(data, stored["dtype"]).reshape(stored["shape"]).copy()
+    return stored

@@ -1,0 +1,69 @@
+"""What a solver is: a plain state, and a step that calls no objective."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import numpy as np
+
+from lehr._arrays import Array
+from lehr._solver.batch import Asking
+from lehr._solver.records import StopReason
+
+if TYPE_CHECKING:
+    from lehr._body.geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a solver of an objective is given. It always minimises."""
+
+    geometry: "Geometry"
+    start: Array | None  # inside the body, perhaps on its boundary
+    noise: float | None  # of one query, as the user stated it
+    tolerance: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """Where the run stands as an epoch begins."""
+
+    epoch: int  # epochs done so far
+    spent: int
+    left: int  # queries that the search may still spend, at least 1; the final estimate has its own
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What a solver knows after an epoch. The last one is the run's answer."""
+
+    x: Array
+    value: float | None = None
+    stderr: float | None = None
+    gap_estimate: float | None = None
+    noise: float | None = None  # of one query; 0 once the objective is taken for exact
+    temperature: float | None = None
+    strands: int = 0
+    repeats: int = 0
+    spread: Array | None = None
+    figures: dict[str, float] = field(default_factory=dict)  # the solver's own, for the dashboard
+    fit: dict[str, Any] | None = None  # a fitted model as JSON, for the result
+    remarks: tuple[str, ...] = ()  # sentences for the result's message
+    stop: StopReason | None = None  # the loop sees to the budget and the tolerance by itself
+
+
+State = TypeVar("State")
+
+
+class Solver(Protocol[State]):
+    """A step may depend only on the state, the turn and the answers, so that it can be replayed.
+
+    The state is a frozen dataclass that `codec` can store. Its arrays arrive read-only.
+    """
+
+    @property
+    def state_type(self) -> type[State]: ...
+
+    def begin(self, rng: np.random.Generator) -> State: ...
+
+    def advance(self, state: State, turn: Turn) -> Asking[tuple[State, Reading]]: ...

@@ -1,0 +1,1 @@
+"""The Pydantic models of everything that a user writes."""

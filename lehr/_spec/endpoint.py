@@ -1,0 +1,43 @@
+"""How to reach an oracle over HTTP."""
+
+import re
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field
+
+from lehr._spec.model import Model, Whole
+
+
+def _checked_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or re.search(r"[\x00-\x20\x7f]", url):
+        raise ValueError("must be an http:// or https:// address, as http://127.0.0.1:9000/evaluate")
+    return url
+
+
+def _checked_headers(headers: dict[str, str]) -> dict[str, str]:
+    for name, value in headers.items():
+        if not re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII) or re.search(r"[^\t\x20-\x7e]", value):
+            raise ValueError("a header's name or value has a character that HTTP does not allow")
+    return headers
+
+
+Url = Annotated[str, Field(max_length=2048, repr=False), AfterValidator(_checked_url)]
+Headers = Annotated[dict[str, str], Field(max_length=50, repr=False), AfterValidator(_checked_headers)]
+
+
+class CallLimits(Model):
+    timeout: float = Field(300, gt=0, le=30 * 86_400, description="Seconds allowed for one request.")
+    concurrency: Whole = Field(4, ge=1, le=256, description="Requests in flight at once.")
+    max_points: Whole | None = Field(None, ge=1, description="The most points in one request.")
+    patience: float = Field(600, ge=0, le=365 * 86_400, description="Seconds of outage before the job fails.")
+
+
+class Endpoint(CallLimits):
+    url: Url
+    headers: Headers = Field(default_factory=dict, description="Sent with each request; never shown again.")

@@ -1,0 +1,60 @@
+"""The base of every model, and its errors in the words of the contract."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from lehr._errors import InputError
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, hide_input_in_errors=True)
+
+
+def _whole(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a whole number, not true or false")
+    # YAML 1.1 reads 1e5 as text.
+    if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", value.strip()):
+        return float(value)
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+"""An integer that may be written as 1e5."""
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def field_errors(error: ValidationError, document: object, prefix: str = "") -> Iterator[InputError]:
+    """Pydantic's findings, each with the path of its field in `document`. No input is quoted."""
+    for finding in error.errors(include_url=False, include_input=False):
+        path = _path(finding["loc"], document, prefix, missing=finding["type"] == "missing")
+        cause = finding.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            yield InputError(cause.message, ".".join(filter(None, [path, cause.field])))
+        elif finding["type"] == "extra_forbidden":
+            yield InputError("unknown field", path)
+        else:
+            yield InputError(finding["msg"].removeprefix("Value error, "), path)
+
+
+def _path(location: Sequence[int | str], node: Any, path: str, missing: bool) -> str:
+    """Walks the document, which drops the names of union members that Pydantic puts in a location."""
+    for depth, part in enumerate(location, 1):
+        if isinstance(part, int) and isinstance(node, list | tuple) and part < len(node):
+            node, path = node[part], f"{path}[{part}]"
+        elif isinstance(node, Mapping) and (part in node or (missing and depth == len(location))):
+            node, path = node.get(part), f"{path}.{part}" if path else str(part)
+    return path
+
+
+def parse(model: type[M], document: object, prefix: str = "", raises: type[InputError] = InputError) -> M:
+    """Validates `document`, or raises its first error."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        first = next(field_errors(error, document, prefix))
+        raise raises(first.message, first.field) from None
