@@ -1,0 +1,70 @@
+"""The group of commands, and the one place where an error becomes a line and an exit status."""
+
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from lehr import __version__
+from lehr._errors import InputError, ObjectiveError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+# Each command's module. Only the one that runs is loaded, so that every command starts quickly.
+SECTIONS = {
+    "Run the service": {"demo": "demo", "serve": "serve", "api": "serve", "worker": "serve"},
+    "Start a job": {"check": "check", "submit": "submit", "fit": "fit"},
+    "Manage jobs": dict.fromkeys(
+        ["jobs", "status", "watch", "pause", "resume", "cancel", "delete", "export"], "jobs"
+    ),
+    "Answer a job's queries": {"oracle": "oracle", "site": "site"},
+}
+MODULES = {name: module for section in SECTIONS.values() for name, module in section.items()}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in MODULES:
+            return None
+        try:
+            return getattr(import_module(f"lehr._cli.{MODULES[cmd_name]}"), cmd_name)
+        except ModuleNotFoundError:
+            return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in SECTIONS.items():
+            commands = {name: self.get_command(ctx, name) for name in names}
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name.ljust(6), each.get_short_help_str(70)) for name, each in commands.items() if each]
+                )
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="lehr")
+def lehr() -> None:
+    """Minimise a noisy objective that can only be queried, over a convex set."""
+
+
+def main() -> None:
+    try:
+        sys.exit(lehr.main(prog_name="lehr", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except ObjectiveError as error:
+        _fail(str(error), FAILED)
+    except click.Abort:
+        sys.exit(INTERRUPTED)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"error: {' '.join(message.split())}", err=True)
+    sys.exit(status)
