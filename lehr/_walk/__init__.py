@@ -1,0 +1,1 @@
+"""Hit-and-Run, rounding, and the public sampler."""
