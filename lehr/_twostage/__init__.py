@@ -1,0 +1,1 @@
+"""Two-stage stochastic linear programs, evaluated here rather than by an oracle."""
