@@ -1,0 +1,1 @@
+"""Gradient methods whose gradients come from dependent samples."""

@@ -1,0 +1,1 @@
+"""Log-sos-concave densities by biased stochastic gradients (Hu, 2014)."""

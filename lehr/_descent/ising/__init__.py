@@ -1,0 +1,1 @@
+"""Sparse Ising models by biased stochastic gradients (Honorio, 2012)."""

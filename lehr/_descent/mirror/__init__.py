@@ -1,0 +1,1 @@
+"""Ergodic mirror descent (Duchi, Agarwal, Johansson and Jordan, 2011)."""
