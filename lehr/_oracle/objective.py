@@ -1,0 +1,135 @@
+"""An objective that others answer: a batch becomes requests, and their replies become its answers."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import orjson
+
+from lehr._arrays import Array
+from lehr._oracle.failures import StudyMismatch
+from lehr._oracle.reply import Reply
+from lehr._oracle.request import LONE_SITE, MAX_REQUEST_QUERIES, Piece, Request, pieces, request_seed
+from lehr._solver.batch import Answers, Batch
+from lehr._spec.endpoint import Endpoint
+from lehr._spec.objectives import HttpObjective, PullObjective, SitesObjective
+
+RemoteSpec = HttpObjective | PullObjective | SitesObjective
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    endpoint: Endpoint | None  # None: it pulls
+    weight: float = 1.0
+
+
+def sites_of(spec: RemoteSpec) -> tuple[Site, ...]:
+    if isinstance(spec, SitesObjective):
+        return tuple(Site(site.name, spec.endpoint(site), site.weight) for site in spec.sites)
+    return (Site(LONE_SITE, spec if isinstance(spec, HttpObjective) else None),)
+
+
+class RemoteObjective:
+    """It calls no one: the same batch at the same position always gives the same requests."""
+
+    def __init__(self, spec: RemoteSpec, *, job: str, seed: int, budget: int, maximize: bool = False) -> None:
+        self.sites = sites_of(spec)
+        self._job, self._seed, self._budget, self._maximize = job, seed, budget, maximize
+        self._study = spec if isinstance(spec, SitesObjective) else None
+        self._single = isinstance(spec, HttpObjective) and spec.protocol == "single"
+        self._max_points = None if isinstance(spec, PullObjective) else spec.max_points
+        self._hashes: dict[str, str] = {}  # kept between batches, since one may ask a single site
+
+    def requests(self, batch: Batch, position: int) -> list[Request]:
+        """`position` is the number of queries that the job made before this batch."""
+        asked = range(len(self.sites)) if batch._site is None else [batch._site]
+        requests = []
+        for piece in pieces(batch, self._max_points, 1 if self._single else MAX_REQUEST_QUERIES):
+            points = orjson.dumps(
+                np.ascontiguousarray(piece.points, float), option=orjson.OPT_SERIALIZE_NUMPY
+            )
+            requests += [self._request(piece, points, position, index) for index in asked]
+            position += len(piece.points) * piece.repeats
+        return requests
+
+    def combine(self, batch: Batch, requests: Sequence[Request], replies: Sequence[Reply]) -> Answers:
+        """`replies` are in the order of `requests`. Raises `StudyMismatch`."""
+        by_site: dict[str, list[tuple[Request, Reply]]] = defaultdict(list)
+        for request, reply in zip(requests, replies, strict=True):
+            by_site[request.site].append((request, reply))
+        if self._study is None:
+            return _joined(by_site[LONE_SITE])
+        self._compare_studies(requests, replies)
+        asked = [site for site in self.sites if site.name in by_site]
+        weights = np.array([site.weight for site in asked])
+        penalty = (np.abs(batch.points) * self._study.l1 + batch.points**2 * self._study.l2).sum(1)
+        parts = [_joined(by_site[site.name]) for site in asked]
+        return _weighted_mean(parts, weights / weights.sum(), -penalty if self._maximize else penalty)
+
+    def answered_queries(self, batch: Batch, answered: Iterable[Request]) -> int:
+        """How many queries of an unfinished batch were answered by every site that it asks."""
+        counts = dict.fromkeys((site.name for site in self.sites), 0)
+        for request in answered:
+            counts[request.site] += request.queries
+        return min(counts.values()) if batch._site is None else sum(counts.values())
+
+    def _request(self, piece: Piece, points: bytes, position: int, index: int) -> Request:
+        site, ordinal = self.sites[index], position * len(self.sites) + index
+        seed = request_seed(self._seed, ordinal)
+        allowance = self._study.allowance if self._study else 1
+        share = allowance * len(piece.points) * piece.repeats / self._budget
+        contents = {"seed": seed, "share": share, "points": orjson.Fragment(points), "repeats": piece.repeats}
+        name = f"{ordinal}-{hashlib.blake2b(orjson.dumps(contents), digest_size=8).hexdigest()}"
+        if self._single:
+            body = b'{"x":%b}' % points[1:-1]
+        else:
+            body = orjson.dumps({"job": self._job, "batch": name, **contents})
+        return Request(
+            id=name,
+            site=site.name,
+            seed=seed,
+            share=share,
+            points=piece.points,
+            repeats=piece.repeats,
+            body=body,
+            endpoint=site.endpoint,
+            single=self._single,
+            first_point=piece.first_point,
+        )
+
+    def _compare_studies(self, requests: Sequence[Request], replies: Sequence[Reply]) -> None:
+        stated = [(request.site, reply.study) for request, reply in zip(requests, replies, strict=True)]
+        camps: dict[str, list[str]] = defaultdict(list)
+        for name, study in dict.fromkeys([*self._hashes.items(), *stated]):
+            if study is not None:
+                camps[study].append(name)
+                self._hashes[name] = study
+        if len(camps) > 1:
+            usual, *others = (", ".join(names) for names in sorted(camps.values(), key=len, reverse=True))
+            raise StudyMismatch(
+                f"the study file at {' and at '.join(others)} differs from the one at {usual}; "
+                "every site must be started with the same study"
+            )
+
+
+def _joined(exchanges: Sequence[tuple[Request, Reply]]) -> Answers:
+    """One site's answers to a whole batch, from those to its pieces."""
+    if len(exchanges) == 1:
+        return exchanges[0][1].answers
+    by_points = groupby(exchanges, key=lambda exchange: exchange[0].first_point)
+    return Answers.stacked([Answers.pooled([reply.answers for _, reply in group]) for _, group in by_points])
+
+
+def _weighted_mean(parts: Sequence[Answers], weights: Array, penalty: Array) -> Answers:
+    """A query that has no value at one site has none at all: no site is ever left out."""
+    weighted = list(zip(weights, parts, strict=True))
+    values = [weight * part.values for weight, part in weighted if part.values is not None]
+    if len(values) == len(parts):
+        return Answers.of_values(sum(values, penalty[:, None]))
+    mean = sum((weight * part.mean for weight, part in weighted), penalty)
+    stderr = np.hypot.reduce([weight * part.stderr for weight, part in weighted])
+    return Answers(mean, stderr, np.min([part.count for part in parts], axis=0))

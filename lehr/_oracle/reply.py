@@ -1,0 +1,126 @@
+"""Reads an oracle's reply, strictly."""
+
+import json
+from dataclasses import dataclass
+from itertools import chain
+from types import NoneType
+from typing import Any
+
+import numpy as np
+import orjson
+
+from lehr._arrays import Array, Flags
+from lehr._limits import MAX_MESSAGE_BYTES
+from lehr._oracle.failures import Malformed
+from lehr._oracle.redaction import quoted
+from lehr._oracle.request import Request
+from lehr._solver.batch import Answers
+from lehr._spec.endpoint import Endpoint
+
+NO_VALUE = b"null"
+"""Stands for the reply to a `single` request that timed out while others were answered."""
+
+TOO_LARGE = f"the reply is larger than the limit of {MAX_MESSAGE_BYTES >> 20} MiB"
+
+# Lists beyond one for each point. A reply of nothing but `[],` would parse to 25 times its size.
+_SPARE_CONTAINERS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    answers: Answers
+    study: str | None = None
+
+
+def parse_reply(request: Request, data: bytes) -> Reply:
+    """Raises `Malformed`, with what was expected and what came back."""
+    try:
+        document = _decoded(data, len(request.points))
+        return _single(document) if request.single else _batch(document, len(request.points), request.repeats)
+    except ValueError as error:
+        raise _malformed(error, data, request.endpoint) from None
+
+
+def parse_membership(endpoint: Endpoint, points: int, data: bytes) -> Flags:
+    try:
+        document = _decoded(data, points)
+        if not isinstance(document, dict) or "inside" not in document:
+            raise ValueError('the reply must be {"inside": [true, …]}')
+        flags = _one_each(document["inside"], "inside", points)
+        if not all(flag in (True, False) for flag in flags):
+            raise ValueError('"inside" must hold only true and false')
+        return np.array(flags, bool)
+    except ValueError as error:
+        raise _malformed(error, data, endpoint) from None
+
+
+def _malformed(error: ValueError, data: bytes, endpoint: Endpoint | None) -> Malformed:
+    return Malformed(f"{error}; it sent: {quoted(data, endpoint)}")
+
+
+def _decoded(data: bytes, points: int) -> Any:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise ValueError(TOO_LARGE)
+    if data.count(b"[") + data.count(b"{") > points + _SPARE_CONTAINERS:
+        raise ValueError("the reply has far more lists than the request has points")
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        pass
+    try:
+        return json.loads(data)  # slower, but reads NaN, Infinity and a byte-order mark
+    except (ValueError, RecursionError):
+        raise ValueError("the reply is not JSON") from None
+
+
+def _single(document: Any) -> Reply:
+    value = document.get("value", document) if isinstance(document, dict) else document
+    if type(value) not in (float, int, NoneType):
+        raise ValueError('the reply must be {"value": 1.0} or a bare number')
+    return Reply(Answers.of_values(_numbers([value], "value").reshape(1, 1)))
+
+
+def _batch(document: Any, points: int, repeats: int) -> Reply:
+    fields = document if isinstance(document, dict) else {}
+    study = fields.get("study")
+    if not isinstance(study, str | None):
+        raise ValueError('"study" must be text')
+    if fields.get("values") is not None:
+        return Reply(Answers.of_values(_values(fields["values"], points, repeats)), study)
+    if fields.get("mean") is None:
+        raise ValueError('the reply must be {"values": [[…], …]} or {"mean": […], "stderr": […]}')
+    mean, stderr = _numbers(_one_each(fields["mean"], "mean", points), "mean"), None
+    if fields.get("stderr") is not None:
+        stderr = _numbers(_one_each(fields["stderr"], "stderr", points), "stderr")
+        if (stderr < 0).any():
+            raise ValueError('"stderr" must not be negative')
+    return Reply(Answers.of_means(mean, stderr, repeats), study)
+
+
+def _values(entries: Any, points: int, repeats: int) -> Array:
+    rows = _one_each(entries, "values", points)
+    if repeats == 1 and not any(isinstance(row, list) for row in rows):
+        return _numbers(rows, "values").reshape(points, 1)
+    if not all(isinstance(row, list) and len(row) == repeats for row in rows):
+        raise ValueError(f'each entry of "values" must be a list of {repeats:,}, one for each repeat')
+    return _numbers(list(chain.from_iterable(rows)), "values").reshape(points, repeats)
+
+
+def _one_each(entries: Any, name: str, points: int) -> list[Any]:
+    if not isinstance(entries, list):
+        raise ValueError(f'"{name}" must be a list with an entry for each point')
+    if len(entries) != points:
+        raise ValueError(f'"{name}" has {len(entries):,} entries for {points:,} points')
+    return entries
+
+
+def _numbers(entries: list[Any], name: str) -> Array:
+    """NaN stands for null and for whatever is not finite."""
+    # NumPy alone would take true for 1, and "3" for 3.
+    if not set(map(type, entries)) <= {float, int, NoneType}:
+        raise ValueError(f'"{name}" must hold only numbers and null')
+    try:
+        numbers = np.array(entries, float)
+    except OverflowError:
+        raise ValueError(f'"{name}" holds a number that is too large') from None
+    return np.where(np.isfinite(numbers), numbers, np.nan)

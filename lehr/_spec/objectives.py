@@ -1,0 +1,70 @@
+"""The objectives that someone else answers: over HTTP, by pulling, or as the sites of a study."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from lehr._errors import InputError
+from lehr._limits import MAX_VARIABLES
+from lehr._spec.endpoint import CallLimits, Endpoint, Headers, Url
+from lehr._spec.model import Model
+
+MAX_SITES = 256
+
+_Strength = Annotated[float, Field(ge=0)]
+Penalty = _Strength | Annotated[list[_Strength], Field(max_length=MAX_VARIABLES)]
+
+
+class HttpObjective(Endpoint):
+    type: Literal["http"]
+    protocol: Literal["batch", "single"] = Field("batch", description="`single` sends one `x` at a time.")
+
+
+class PullObjective(Model):
+    type: Literal["pull"]
+
+
+class SiteSpec(Model):
+    name: str = Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")
+    weight: float = Field(1, gt=0, le=1e15, description="Usually the site's number of rows.")
+    url: Url | None = None
+    headers: Headers = Field(default_factory=dict, description="Sent with each request; never shown again.")
+    pull: bool = Field(False, description="The site fetches its requests, and so has no `url`.")
+
+    @model_validator(mode="after")
+    def _reached_one_way(self) -> Self:
+        if not self.pull and self.url is None:
+            raise InputError('a site needs a url, or "pull": true', "url")
+        if self.pull and (self.url is not None or self.headers):
+            raise InputError("a site that pulls takes no url and no headers", "pull")
+        return self
+
+
+class SitesObjective(CallLimits):
+    type: Literal["sites"]
+    sites: list[SiteSpec] = Field(min_length=1, max_length=MAX_SITES)
+    l1: Penalty = Field(0.0, description="Adds Σ l1·|x|: a number, or one for each variable.")
+    l2: Penalty = Field(0.0, description="Adds Σ l2·x²: a number, or one for each variable.")
+    allowance: float = Field(1, gt=0, le=1, description="The part of each site's privacy budget to use.")
+
+    @field_validator("sites")
+    @classmethod
+    def _named_apart(cls, sites: list[SiteSpec]) -> list[SiteSpec]:
+        names = [site.name for site in sites]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"two sites are named {name!r}")
+        return sites
+
+    def check_dimension(self, dimension: int) -> None:
+        for name, penalty in (("l1", self.l1), ("l2", self.l2)):
+            if isinstance(penalty, list) and len(penalty) != dimension:
+                message = f"has {len(penalty)} entries, but the body has {dimension} variables"
+                raise InputError(message, f"objective.{name}")
+
+    def endpoint(self, site: SiteSpec) -> Endpoint | None:
+        """Where to call a site, under the study's limits; None if it pulls."""
+        if site.url is None:
+            return None
+        limits = {name: getattr(self, name) for name in CallLimits.model_fields}
+        return Endpoint(url=site.url, headers=site.headers, **limits)
