@@ -1,0 +1,45 @@
+"""Checking a job, with no network and no store."""
+
+from dataclasses import dataclass
+
+from lehr._body.body import geometry_of
+from lehr._body.geometry import Geometry
+from lehr._methods import check_search, fresh_seed
+from lehr._solver.records import Outcome
+from lehr._spec.job import JobSpec, MinimizeJob
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedJob:
+    spec: JobSpec  # with all that was left to chance or to the budget filled in
+    geometry: Geometry | None  # None for a fit
+    unstarted: Outcome  # the result if it is cancelled before its first epoch
+
+
+def check_job(spec: JobSpec) -> CheckedJob:
+    """Raises `InputError` for a job that could not run."""
+    if spec.seed is None:
+        spec = spec.model_copy(update={"seed": fresh_seed()})
+    if isinstance(spec, MinimizeJob):
+        return _check_search(spec)
+    from lehr._descent.jobs import check_fit, fit_run
+
+    check_fit(spec)
+    return CheckedJob(spec, None, fit_run(spec).stop("cancelled"))
+
+
+def site_weights(spec: MinimizeJob) -> dict[str, float] | None:
+    objective = spec.objective
+    return {site.name: site.weight for site in objective.sites} if objective.type == "sites" else None
+
+
+def _check_search(spec: MinimizeJob) -> CheckedJob:
+    geometry = geometry_of(spec.body)
+    task = check_search(spec, geometry)
+    if spec.objective.type == "two_stage":
+        from lehr._twostage.objective import settle
+
+        spec = spec.model_copy(update={"objective": settle(spec.objective, spec, geometry)})
+    first = geometry.centre if task.start is None else task.start
+    message = "The job was cancelled before its first epoch, so x is only a point of the body."
+    return CheckedJob(spec, geometry, Outcome(first, None, None, None, 0, 0, 0, "cancelled", message, None))

@@ -1,0 +1,64 @@
+"""A job as it is submitted, and the changes that resuming it may make."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lehr._errors import InputError
+from lehr._spec.body import BodySpec
+from lehr._spec.endpoint import Headers, Url
+from lehr._spec.fits import FitDensityJob, FitIsingJob
+from lehr._spec.model import Model, parse
+from lehr._spec.objectives import HttpObjective, PullObjective, SitesObjective
+from lehr._spec.options import Budget, SearchOptions, TimeLimit
+from lehr._spec.two_stage import TwoStageObjective
+
+Objective = Annotated[
+    HttpObjective | PullObjective | SitesObjective | TwoStageObjective, Field(discriminator="type")
+]
+
+
+class MinimizeJob(SearchOptions):
+    kind: Literal["minimize"] = "minimize"
+    name: str | None = Field(None, max_length=200)
+    body: BodySpec
+    objective: Objective
+
+
+JobSpec = MinimizeJob | FitIsingJob | FitDensityJob
+_MODELS: dict[str, type[JobSpec]] = {
+    "minimize": MinimizeJob,
+    "fit_ising": FitIsingJob,
+    "fit_density": FitDensityJob,
+}
+
+
+def job_model(document: object) -> type[JobSpec]:
+    if not isinstance(document, dict):
+        raise InputError("a job is an object with the fields body, objective and budget")
+    kind = document.get("kind", "minimize")
+    if not isinstance(kind, str) or kind not in _MODELS:
+        raise InputError(f"must be one of {', '.join(_MODELS)}", "kind")
+    return _MODELS[kind]
+
+
+def parse_job(document: object) -> JobSpec:
+    return parse(job_model(document), document)
+
+
+class EndpointChange(Model):
+    url: Url | None = None
+    headers: Headers | None = Field(None, description="Replaces them all. Needed if the host changes.")
+
+
+class SiteChange(EndpointChange):
+    name: str
+
+
+class Resumption(EndpointChange):
+    """`url` and `headers` are those of an `http` objective."""
+
+    budget: Budget | None = Field(None, description="The new total, which an ended job needs.")
+    time_limit: TimeLimit | None = None
+    sites: list[SiteChange] = Field(default_factory=list, max_length=1000)
+    membership: EndpointChange | None = None

@@ -1,0 +1,106 @@
+"""What the REST API sends back. Later releases may add fields, statuses and stop reasons."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Status = Literal["queued", "running", "waiting", "paused", "succeeded", "failed", "cancelled"]
+ENDED = ("succeeded", "failed", "cancelled")
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Epoch(Reply):
+    epoch: int
+    temperature: float | None
+    queries: int = Field(description="So far.")
+    strands: int
+    repeats: int
+    noise: float | None
+    value: float | None
+    stderr: float | None
+    gap_estimate: float | None
+    x: list[float]
+    spread: list[float | None] | None = Field(description="Of the strands, for each variable.")
+    seconds: float = Field(description="So far.")
+    figures: dict[str, float | None] = Field(description="The method's own.")
+
+
+class Result(Reply):
+    x: list[float]
+    value: float | None
+    interval: tuple[float, float] | None = Field(description="95%, from fresh queries at x.")
+    gap_estimate: float | None
+    queries: int
+    failed_queries: int
+    membership_queries: int
+    stop_reason: str = Field(
+        description="budget, tolerance, converged, time_limit, oracle_exhausted or cancelled."
+    )
+    message: str
+    fit: dict[str, Any] | None = Field(description="The model that a fit found.")
+
+
+class Error(Reply):
+    code: str
+    message: str
+
+
+class Site(Reply):
+    name: str
+    state: str = Field(description="ok, slow, down, exhausted, failed, or idle before its first reply.")
+    queries: int = Field(description="That it has answered.")
+    latency: float | None = Field(description="Seconds for its last reply.")
+
+
+class Job(Reply):
+    id: str
+    name: str | None
+    kind: str
+    status: str = Field(description="queued, running, waiting, paused, succeeded, failed or cancelled.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    spec: dict[str, Any] = Field(description="As submitted, with its defaults and without its secrets.")
+    queries: int = Field(description="Answered so far.")
+    waiting_for: str | None = Field(description="While waiting: for whom, and why.")
+    sites: list[Site] | None = Field(description="Of a study.")
+    progress: Epoch | None = Field(description="The last epoch.")
+    result: Result | None
+    error: Error | None
+
+
+class Tokens(Reply):
+    pull_tokens: dict[str, str] = Field(description='By site name; "objective" for a pull objective.')
+
+
+class SubmittedJob(Job):
+    pull_tokens: dict[str, str] | None = Field(None, description="Present if any oracle pulls.")
+
+
+class JobPage(Reply):
+    jobs: list[Job] = Field(description="Newest first, and brief: long lists in them are left empty.")
+    next_cursor: str | None
+
+
+class EpochPage(Reply):
+    epochs: list[Epoch]
+    status: str
+
+
+class FieldError(Reply):
+    field: str
+    message: str
+
+
+class Problem(Reply):
+    """RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldError] | None = None

@@ -1,0 +1,1 @@
+"""The store: jobs, epochs, leases, journals and checkpoints in Redis."""
