@@ -1,0 +1,128 @@
+"""From a file to a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lehr._errors import InputError
+from lehr._files.table import delimited, workbook
+from lehr._files.table.cells import DecimalMark, Row, is_word, spell
+from lehr._files.table.columns import Column, Table
+from lehr._files.table.layout import Layout, find_layout
+from lehr._files.text import decode
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class _Wishes:
+    columns: Sequence[str]
+    needed: Sequence[str]
+    header: bool | None
+    decimal: DecimalMark | None
+
+
+def read_table(
+    path: str | Path,
+    columns: Sequence[str] | None = None,
+    *,
+    needed: Sequence[str] = (),
+    header: bool | None = None,
+    decimal: DecimalMark | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Reads delimited text or a workbook, and refuses what could be read in two ways.
+
+    `columns` names the columns of a file that has no header; without it they are "column 1" and so on.
+    `needed` are the names that the caller will ask for, by which the header and the sheet are found.
+    `header`, `decimal` and `sheet` state what is otherwise worked out from the file.
+    """
+    wishes = _Wishes(columns or (), needed, header, decimal)
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    try:
+        if content.startswith(_OLD_EXCEL):
+            raise InputError("this is an .xls or a password-protected workbook. Save it as .xlsx or CSV")
+        if content.startswith(_ZIP):
+            return _from_workbook(str(path), workbook.sheets(content), sheet, wishes)
+        return _table(str(path), *delimited.split(decode(content), decimal), wishes)
+    except InputError as error:
+        raise _located(error, str(path)) from None
+
+
+def _located(error: InputError, source: str) -> InputError:
+    return error if error.message.startswith(source) else InputError(f"{source}: {error.message}")
+
+
+def _from_workbook(path: str, sheets: dict[str, list[Row]], sheet: str | None, wishes: _Wishes) -> Table:
+    if sheet is not None:
+        titles = [title for title in sheets if title.casefold() == sheet.casefold()]
+        if not titles:
+            raise InputError(f"no sheet with data is named {sheet!r}; there are {list(sheets)}")
+    else:
+        titles = [title for title, rows in sheets.items() if _could_hold(rows, wishes)] or list(sheets)
+    if len(titles) > 1:
+        raise InputError(f"the data could be on any of the sheets {titles}. Save one in a file of its own")
+    if not titles:
+        raise InputError("the workbook is empty")
+    source = f"{path}, sheet {titles[0]!r}"
+    try:
+        return _table(source, sheets[titles[0]], None, wishes)
+    except InputError as error:
+        raise _located(error, source) from None
+
+
+def _could_hold(rows: list[Row], wishes: _Wishes) -> bool:
+    """Not a sheet of notes, and wide enough. A faulty sheet counts, lest another be read in its place."""
+    cells = [cell for row in rows for cell in row.filled]
+    is_prose = len(set(cells)) == len(cells) and all(map(is_word, cells))
+    return not is_prose and max(len(row.filled) for row in rows) >= len(wishes.needed)
+
+
+def _table(source: str, rows: list[Row], separator: str | None, wishes: _Wishes) -> Table:
+    if not rows:
+        raise InputError("the file is empty")
+    layout = find_layout(rows, wishes.needed or wishes.columns, wishes.header)
+    columns = _named(layout) if layout.header else _unnamed(layout, wishes)
+    lines = [row.line for row in layout.data]
+    notes = [f"line {row.line} was taken for a title" for row in layout.titles]
+    table = Table(source, columns, lines, layout.header is not None, notes, separator, wishes.decimal)
+    for name in wishes.needed:
+        table.column(name)
+    return table
+
+
+def _columns(layout: Layout, names: Sequence[str] = ()) -> list[Column]:
+    transposed = zip(*(row.cells for row in layout.data), strict=True)
+    return [
+        Column("".join(names[index : index + 1]) or f"column {index + 1}", index + 1, cells)
+        for index, cells in enumerate(transposed)
+    ]
+
+
+def _is_blank(column: Column) -> bool:
+    return column.name == f"column {column.position}" and all(cell == "" for cell in column.cells)
+
+
+def _named(layout: Layout) -> list[Column]:
+    cells = layout.header.cells if layout.header else []
+    names = [" ".join(spell(cell).removeprefix("# ").split()) for cell in cells]
+    return [column for column in _columns(layout, names) if not _is_blank(column)]
+
+
+def _unnamed(layout: Layout, wishes: _Wishes) -> list[Column]:
+    columns, names, line = _columns(layout), wishes.columns, layout.data[0].line
+    for end in (-1, 0):  # margins: a separator that ends each line, or a table that starts in column B
+        while len(columns) > len(names) and _is_blank(columns[end]):
+            del columns[end]
+    if not names:
+        if not {column.name for column in columns}.issuperset(wishes.needed):
+            raise InputError(f"line {line} is data, so there is no header to find {wishes.needed[0]!r} in")
+        return columns
+    if len(columns) != len(names):
+        raise InputError(
+            f"there is no header, and line {line} has {len(columns)} cells for {len(names)} named columns"
+        )
+    return [Column(name, column.position, column.cells) for name, column in zip(names, columns, strict=True)]
