@@ -28,6 +28,7 @@ def matrix(table):
         ",a,b,c,\n,1.5,2,3,\n,4,5,-6,\n",
         "a,b,c\n1.5,2,3,\n4,5,-6,\n",
         "a,b,c\n1.5,2,3\na,b,c\n4,5,-6\n",
+        "a,b,c\n-,---,\n1.5,2,3\n4,5,-6\n",
         "# a,b,c\n15e-1,+2,3.\n４,5,-6\n",
         "```csv\na,b,c\n1.5,2,3\n4,5,-6\n```\n",
     ],
@@ -99,6 +100,8 @@ def test_numbers(read, text, expected):
             for cell in ["inf", "1e999", "10²", "1_0", "#DIV/0!", "5%", "(5)", "1.2.3"]
         ],
         ("x,y\n(cm),(kg)\n1,2\n3,4\n", "line 2, column 1 .* not a number"),
+        ("x\n#DIV/0!\n1\n2\n", "line 2, column 1 .* not a number"),
+        ('x,codes\n3.600,"1,2"\n1.800,3\n', "line 2, column 1 .* could be 3.6 or 3600"),
         ("x\nabout 3\n1\n2\n", "line 2, column 1 .* not a number"),
         ("x,y,z\n1,2,3\n4,5\n7,8,9\n", "line 3 has 2 cells, but most rows have 3"),
         ("x,y,z\n1,2,3\n4,5,5,\n7,8,9\n", "line 3 has 4 cells"),

@@ -163,7 +163,8 @@ class Table:
         if doubtful is None:
             return "."
         shown = {mark for other in self.columns if other.has_no_words for mark in other.proofs}
-        if len(shown) == 1:
+        # Among comma-separated cells, a quoted "1,2" may be a list, and is too weak a proof.
+        if len(shown) == 1 and not (self.separator in shown and "." in fold(doubtful)):
             return shown.pop()
         if not shown and "." in fold(doubtful) and not self._may_group_by_points(column):
             return "."

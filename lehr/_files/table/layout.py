@@ -1,5 +1,6 @@
 """Which rows are the title, the header and the data."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from lehr._files.table.cells import MISSING_NUMBER, Cell, Row, fold, is_word, lo
 
 _SAMPLE_ROWS = 300
 _ANSWERS = frozenset({"yes", "no", "true", "false"})  # among 0 and 1, a value as well as a name
+_FAILED_NUMBER = re.compile(r"[+-]?inf(inity)?|#\S+[!?]")  # the latter as a spreadsheet's #DIV/0!
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
 
 
@@ -43,7 +45,7 @@ class _Profile:
             if fold(cell) in MISSING_NUMBER or (self._numeric[index] and fold(cell) in _ANSWERS):
                 continue
             if self._numeric[index]:
-                (odd if is_word(cell) else usual).append(index)
+                (odd if is_word(cell) and not _FAILED_NUMBER.fullmatch(fold(cell)) else usual).append(index)
             elif counts[fold(cell)] > 1:
                 usual.append(index)
             elif 3 * (len(counts) - 1) <= 2 * (counts.total() - 1) or len(counts) <= 3 < counts.total():
@@ -139,6 +141,8 @@ def _refuse_numbered_header(rows: list[Row]) -> None:
 def _checked_data(rows: list[Row], header: Row | None) -> list[Row]:
     if header is not None:
         rows = [row for row in rows if row.cells != header.cells]  # as where files were joined
+        if rows and not any(spell(cell).strip("-=") for cell in rows[0].cells):
+            rows = rows[1:]  # a rule below the header, or a row of units that has none
     if not rows:
         raise InputError("there is a header but no rows of data")
     _refuse_ragged(rows, header)
