@@ -1,12 +1,15 @@
 """The group of commands, and the one place where an error becomes a line and an exit status."""
 
 import sys
+import warnings
 from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from lehr import __version__
+from lehr._cli.text import printable
+from lehr._client.errors import ServiceError
 from lehr._errors import InputError, ObjectiveError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -38,6 +41,8 @@ class Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in SECTIONS.items():
             commands = {name: self.get_command(ctx, name) for name in names}
+            if not any(commands.values()):
+                continue
             with formatter.section(title):
                 formatter.write_dl(
                     [(name.ljust(6), each.get_short_help_str(70)) for name, each in commands.items() if each]
@@ -47,14 +52,28 @@ class Commands(click.Group):
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(__version__, prog_name="lehr")
 def lehr() -> None:
-    """Minimise a noisy objective that can only be queried, over a convex set."""
+    """Minimise a noisy objective that can only be queried, over a convex set.
+
+    \b
+    Examples:
+      lehr demo                     see a whole study run
+      lehr serve                    start the service
+      lehr oracle model:cost        serve your function to it
+      lehr submit job.yaml --wait   minimise that function
+
+    Exit status: 0 done, 1 the job failed, 2 bad input.
+    """
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         sys.exit(lehr.main(prog_name="lehr", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
+    except ServiceError as error:
+        hint = " Set LEHR_API_KEY to a key of the service." if error.status == 401 else ""
+        _fail(f"{error}{hint}", BAD_INPUT if error.status in range(400, 500) else FAILED)
     except click.ClickException as error:
         _fail(error.format_message(), error.exit_code)
     except InputError as error:
@@ -66,5 +85,5 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    click.echo(f"error: {' '.join(message.split())}", err=True)
+    click.echo(f"error: {printable(' '.join(message.split()))}", err=True)
     sys.exit(status)

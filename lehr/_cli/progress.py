@@ -1,0 +1,65 @@
+"""Following a job on standard error: a bar on a terminal, and a few lines in a log."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+
+import click
+
+from lehr._cli.text import number, printable
+from lehr._client.client import Client
+from lehr._client.records import Job
+
+LOGGED_STEPS = 10
+
+
+def follow(client: Client, job_id: str) -> Job:
+    """Shows the job's progress, and returns it when it has ended."""
+    with _bar() if sys.stderr.isatty() else nullcontext(_log()) as show:
+        return client.wait(job_id, callback=show)
+
+
+def fraction_done(job: Job) -> float:
+    if budget := job.spec.get("budget"):
+        return min(1.0, job.queries / budget)
+    # A fit has no budget.
+    return (job.progress.figures.get("progress") or 0.0) if job.progress else 0.0
+
+
+def _summary(job: Job) -> str:
+    parts = [] if job.status == "running" else [job.status]
+    if job.waiting_for:
+        return printable(f"{job.status}: {job.waiting_for}")
+    if budget := job.spec.get("budget"):
+        parts.append(f"{job.queries:,} of {budget:,} queries")
+    if job.progress and job.progress.value is not None:
+        error = f" ± {number(job.progress.stderr, 2)}" if job.progress.stderr else ""
+        parts.append(f"value {number(job.progress.value, 5)}{error}")
+    return ", ".join(parts)
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[Job], None]]:
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:20}| {elapsed}  {desc}"
+    with tqdm(total=1.0, bar_format=layout, dynamic_ncols=True, leave=False) as bar:
+
+        def show(job: Job) -> None:
+            bar.n = fraction_done(job)
+            bar.set_description_str(_summary(job))
+
+        yield show
+
+
+def _log() -> Callable[[Job], None]:
+    """One line for each status in each tenth of the budget."""
+    seen: set[tuple[int, str]] = set()
+
+    def show(job: Job) -> None:
+        stage = (int(LOGGED_STEPS * fraction_done(job)), job.status)
+        if not job.ended and stage not in seen:
+            seen.add(stage)
+            click.echo(f"{fraction_done(job):4.0%}  {_summary(job)}", err=True)
+
+    return show

@@ -1,0 +1,127 @@
+"""A job, for a person or as JSON."""
+
+import json
+import math
+import shutil
+import textwrap
+
+import click
+
+from lehr._cli.progress import follow, fraction_done
+from lehr._cli.text import counted, duration, number, printable, table
+from lehr._client.client import Client
+from lehr._client.records import Epoch, Job, Result
+
+MOST_VARIABLES_SHOWN = 40
+LABEL_WIDTH = 10
+
+
+def print_json(document: object) -> None:
+    click.echo(json.dumps(document, indent=2))
+
+
+def print_job(job: Job, as_json: bool) -> None:
+    if as_json:
+        print_json(job.raw)
+    else:
+        click.echo("\n\n".join(filter(None, [_facts(job), _sites(job), _variables(job)])))
+
+
+def watch_to_the_end(client: Client, job_id: str, as_json: bool) -> None:
+    try:
+        job = follow(client, job_id)
+    except KeyboardInterrupt:
+        click.echo(f"The job goes on. See `lehr watch {job_id}`, or `lehr cancel {job_id}`.", err=True)
+        raise
+    print_job(job, as_json)
+    require_success(job)
+
+
+def require_success(job: Job) -> None:
+    if job.error:
+        raise click.ClickException(f"the job failed: {job.error.message}")
+    if job.status != "succeeded":
+        raise click.ClickException(f"the job was {job.status}")
+
+
+def _facts(job: Job) -> str:
+    width = max(40, min(shutil.get_terminal_size().columns, 100))
+    facts = {"job": f"{job.id}  {job.name or ''}", "status": _status(job), "waiting": job.waiting_for}
+    if job.spec.get("budget"):
+        facts["queries"] = _queries(job)
+    if latest := job.result or job.progress:
+        facts["value"] = _value(latest)
+        if latest.gap_estimate is not None:
+            facts["gap"] = f"about {number(latest.gap_estimate, 2)} or less"
+    facts["message"] = job.result.message if job.result else None
+    return "\n".join(
+        textwrap.fill(
+            printable(text),
+            width,
+            initial_indent=label.ljust(LABEL_WIDTH),
+            subsequent_indent=" " * LABEL_WIDTH,
+        )
+        for label, text in facts.items()
+        if text
+    )
+
+
+def _status(job: Job) -> str:
+    if not job.ended:
+        return f"{job.status}, {fraction_done(job):.0%} done"
+    reason = f" ({job.result.stop_reason})" if job.result and job.result.stop_reason != job.status else ""
+    if job.started_at and job.finished_at:
+        return f"{job.status}{reason} after {duration((job.finished_at - job.started_at).total_seconds())}"
+    return job.status + reason
+
+
+def _queries(job: Job) -> str:
+    parts = [f"{job.queries:,} of {job.spec['budget']:,}"]
+    if job.result and job.result.failed_queries:
+        parts.append(f"{job.result.failed_queries:,} with no value")
+    if job.result and job.result.membership_queries:
+        parts.append(
+            "and " + counted(job.result.membership_queries, "membership query", "membership queries")
+        )
+    return ", ".join(parts)
+
+
+def _value(latest: Result | Epoch) -> str | None:
+    if latest.value is None:
+        return None
+    if isinstance(latest, Epoch):
+        return f"{number(latest.value)} (the estimate at epoch {latest.epoch})"
+    if latest.interval is None:
+        return number(latest.value)
+    low, high = latest.interval
+    if high <= low:
+        return number(latest.value, 10)
+    # Enough digits to tell the ends of the interval apart, whatever the objective's offset.
+    digits = min(17, max(4, 3 + int(math.log10(max(abs(low), abs(high)) / (high - low)))))
+    return f"{number(latest.value, digits)} (95% interval {number(low, digits)} to {number(high, digits)})"
+
+
+def _sites(job: Job) -> str:
+    rows = [
+        (
+            site.name,
+            site.state,
+            f"{site.queries:,}",
+            "-" if site.latency is None else f"{site.latency * 1e3:,.0f} ms",
+        )
+        for site in job.sites or ()
+    ]
+    return table([("site", "state", "queries", "latency"), *rows], "<<>>") if rows else ""
+
+
+def _variables(job: Job) -> str:
+    latest = job.result or job.progress
+    if latest is None:
+        return ""
+    if job.kind != "minimize":
+        return f"The model is in `result.fit` of `lehr status {job.id} --json`." if job.result else ""
+    names = job.spec["body"].get("names") or [f"x[{index}]" for index in range(len(latest.x))]
+    rows = [(name, number(value, 8)) for name, value in zip(names, latest.x, strict=True)]
+    hidden = len(rows) - MOST_VARIABLES_SHOWN
+    more = f"\nand {hidden:,} more, which --json shows" if hidden > 0 else ""
+    return table([("variable", "x"), *rows[:MOST_VARIABLES_SHOWN]], "<>") + more

@@ -1,0 +1,36 @@
+"""Numbers, times and tables as a terminal shows them."""
+
+from collections.abc import Iterable, Sequence
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    # Adding zero turns -0.0 into 0.0.
+    return "-" if value is None else f"{value + 0.0:.{digits}g}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def printable(text: str) -> str:
+    """One line with no control character, since names and quoted replies come from other people."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def table(rows: Iterable[Sequence[str]], align: str) -> str:
+    """`align` has a `<` or a `>` for each column."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)
+        ).rstrip()
+        for row in cells
+    )

@@ -1,0 +1,1 @@
+"""The client of the REST API. It loads nothing outside the standard library."""

@@ -1,0 +1,151 @@
+"""`lehr.Client`."""
+
+import math
+import os
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from lehr._client.connection import Connection
+from lehr._client.errors import ServiceError, is_outage
+from lehr._client.records import Epoch, Job, read_epoch, read_job
+from lehr._errors import InputError
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+PAGE = 200
+FIRST_POLL, SLOWEST_POLL = 0.05, 0.5
+# Long enough for a service to be restarted or upgraded under a waiting client.
+LONGEST_OUTAGE = 300.0
+
+
+class Client:
+    """A lehr service, by its address.
+
+    `url` and `api_key` default to `LEHR_URL` and `LEHR_API_KEY`. A request is given `timeout` seconds, and
+    is sent up to `retries` more times through an outage. A refusal raises `lehr.ServiceError`.
+    Every method that takes a job also takes its id.
+    """
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, timeout: float = 60, retries: int = 4
+    ) -> None:
+        url = url or os.environ.get("LEHR_URL") or DEFAULT_URL
+        self._connection = Connection(url, api_key or os.environ.get("LEHR_API_KEY"), timeout, retries)
+
+    def __repr__(self) -> str:
+        return f"Client({self._connection.url!r})"
+
+    def submit(self, job: Mapping[str, Any], *, idempotency_key: str | None = None) -> Job:
+        """Starts a job, once, however often the request has to be sent.
+
+        With an `idempotency_key` of your own, that also holds when your program is run again.
+        """
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        return read_job(self._connection.json("POST", "/v1/jobs", job, headers))
+
+    def get(self, job: Job | str) -> Job:
+        """The job as it is now."""
+        return read_job(self._connection.json("GET", _path(job)))
+
+    def jobs(self, status: str | None = None, *, limit: int | None = None) -> list[Job]:
+        """The newest `limit` jobs, or all of them, newest first. Long lists in them are left empty."""
+        found: list[Job] = []
+        query: dict[str, object] = {"status": status} if status else {}
+        while limit is None or len(found) < limit:
+            query["limit"] = PAGE if limit is None else min(PAGE, limit - len(found))
+            page = self._connection.json("GET", f"/v1/jobs?{urlencode(query)}")
+            found += map(read_job, page["jobs"])
+            if not page["next_cursor"]:
+                break
+            query["cursor"] = page["next_cursor"]
+        return found
+
+    def epochs(self, job: Job | str, after: int = 0) -> list[Epoch]:
+        """All the epochs so far that are numbered above `after`."""
+        page = self._connection.json("GET", f"{_path(job)}/epochs?after={after}")
+        return [read_epoch(epoch) for epoch in page["epochs"]]
+
+    def wait(
+        self, job: Job | str, timeout: float | None = None, *, callback: Callable[[Job], object] | None = None
+    ) -> Job:
+        """The job once it has ended, whether well or not. `callback` sees it each time that it is polled.
+
+        Raises `TimeoutError` after `timeout` seconds. The job goes on.
+        """
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        latest, pause = self.get(job), FIRST_POLL
+        while True:
+            if callback:
+                callback(latest)
+            if latest.ended:
+                return latest
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"job {latest.id} is still {latest.status} after {timeout:g} s")
+            time.sleep(max(0, min(pause, deadline - time.monotonic())))
+            latest, pause = self._poll(latest, deadline), min(1.5 * pause, SLOWEST_POLL)
+
+    def pause(self, job: Job | str) -> Job:
+        """Stops asking the objective until the job is resumed."""
+        return self._act(job, "pause")
+
+    def resume(
+        self,
+        job: Job | str,
+        budget: int | None = None,
+        *,
+        time_limit: float | None = None,
+        url: str | None = None,
+        headers: Mapping[str, str] | None = None,
+        site: str | None = None,
+    ) -> Job:
+        """Goes on from a pause, a failure or, with a larger `budget` or `time_limit`, from the end.
+
+        `url` and `headers` replace those of the oracle, or of the study's `site`.
+        """
+        oracle = _given(url=url, headers=headers)
+        changes = {"sites": [{"name": site, **oracle}]} if site else oracle
+        return self._act(job, "resume", _given(budget=budget, time_limit=time_limit, **changes))
+
+    def cancel(self, job: Job | str) -> Job:
+        """Ends the job. It keeps its best point so far as its result."""
+        return self._act(job, "cancel")
+
+    def delete(self, job: Job | str) -> None:
+        """Removes the job and all its data."""
+        self._connection.send("DELETE", _path(job), when_repeated=404)
+
+    def _act(self, job: Job | str, action: str, document: object = None) -> Job:
+        return read_job(self._connection.json("POST", f"{_path(job)}/{action}", document))
+
+    def _dashboard(self, job: Job) -> str:
+        return f"{self._connection.url}/#/jobs/{job.id}"
+
+    def _epochs_csv(self, job: Job | str) -> bytes:
+        return self._connection.send("GET", f"{_path(job)}/epochs.csv").content
+
+    def _poll(self, job: Job, deadline: float) -> Job:
+        """The job's brief form until it ends, since a spec may hold megabytes of data."""
+        give_up = time.monotonic() + LONGEST_OUTAGE
+        while True:
+            try:
+                brief = read_job(self._connection.json("GET", f"{_path(job)}?brief=true"))
+                return self.get(job) if brief.ended else brief
+            except ServiceError as error:
+                if not is_outage(error) or time.monotonic() > give_up:
+                    raise
+            if time.monotonic() >= deadline:
+                return job
+            time.sleep(SLOWEST_POLL)
+
+
+def _path(job: Job | str) -> str:
+    identifier = job.id if isinstance(job, Job) else job
+    if not isinstance(identifier, str) or not identifier.strip(". "):
+        raise InputError("expected a job or its id")
+    return f"/v1/jobs/{quote(identifier, safe='')}"
+
+
+def _given(**values: object) -> dict[str, object]:
+    return {name: value for name, value in values.items() if value is not None}

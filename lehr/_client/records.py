@@ -1,0 +1,139 @@
+"""The service's replies as typed records.
+
+A later release may add fields, statuses and stop reasons. So statuses are plain text, and `raw` keeps
+every field of a reply, known or not.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any, Self
+
+ENDED = ("succeeded", "failed", "cancelled")
+MOST_VALUES_SHOWN = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Record:
+    raw: Mapping[str, Any] = field(repr=False)
+
+    @classmethod
+    def _read(cls, raw: Mapping[str, Any], **parsed: Any) -> Self:
+        values = {each.name: raw.get(each.name) for each in fields(cls)}
+        return cls(**{**values, **parsed, "raw": raw})
+
+    def _shown(self, *names: str) -> str:
+        values = {name: getattr(self, name) for name in names}
+        pairs = (f"{name}={_short(value)}" for name, value in values.items() if value is not None)
+        return f"{type(self).__name__}({', '.join(pairs)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Epoch(Record):
+    epoch: int
+    temperature: float | None
+    queries: int
+    strands: int
+    repeats: int
+    noise: float | None
+    value: float | None
+    stderr: float | None
+    gap_estimate: float | None
+    x: list[float]
+    spread: list[float | None] | None
+    seconds: float
+    figures: dict[str, float | None]
+
+    def __repr__(self) -> str:
+        return self._shown("epoch", "queries", "value", "stderr", "x")
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Record):
+    x: list[float]
+    value: float | None
+    interval: tuple[float, float] | None
+    gap_estimate: float | None
+    queries: int
+    failed_queries: int
+    membership_queries: int
+    stop_reason: str
+    message: str
+    fit: dict[str, Any] | None
+
+    def __repr__(self) -> str:
+        return self._shown("x", "value", "interval", "gap_estimate", "queries", "stop_reason")
+
+
+@dataclass(frozen=True, repr=False)
+class Failure(Record):
+    code: str
+    message: str
+
+    def __repr__(self) -> str:
+        return self._shown("code", "message")
+
+
+@dataclass(frozen=True, repr=False)
+class Site(Record):
+    name: str
+    state: str
+    queries: int
+    latency: float | None
+
+    def __repr__(self) -> str:
+        return self._shown("name", "state", "queries", "latency")
+
+
+@dataclass(frozen=True, repr=False)
+class Job(Record):
+    id: str
+    name: str | None
+    kind: str
+    status: str
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    spec: dict[str, Any]
+    queries: int
+    waiting_for: str | None
+    sites: list[Site] | None
+    progress: Epoch | None
+    result: Result | None
+    error: Failure | None
+    pull_tokens: dict[str, str] | None
+
+    @property
+    def ended(self) -> bool:
+        """Whether the job has stopped for good, unless it is resumed."""
+        return self.status in ENDED or self.finished_at is not None
+
+    def __repr__(self) -> str:
+        return self._shown("id", "name", "status", *(["result", "error"] if self.ended else ["progress"]))
+
+
+def read_epoch(raw: Mapping[str, Any]) -> Epoch:
+    return Epoch._read(raw, figures=raw.get("figures") or {})
+
+
+def read_job(raw: Mapping[str, Any]) -> Job:
+    progress, result, error = raw.get("progress"), raw.get("result"), raw.get("error")
+    times = ("created_at", "started_at", "finished_at")
+    return Job._read(
+        raw,
+        **{name: datetime.fromisoformat(raw[name]) for name in times if raw.get(name)},
+        sites=raw.get("sites") and [Site._read(site) for site in raw["sites"]],
+        progress=progress and read_epoch(progress),
+        result=result and Result._read(result, interval=tuple(result.get("interval") or ()) or None),
+        error=error and Failure._read(error),
+    )
+
+
+def _short(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, list | tuple):
+        more = ", ..." if len(value) > MOST_VALUES_SHOWN else ""
+        items = ", ".join(map(_short, value[:MOST_VALUES_SHOWN])) + more
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
+    return repr(value)
