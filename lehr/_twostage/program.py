@@ -1,0 +1,65 @@
+"""A two-stage program as arrays.
+
+Its recourse is min q·z subject to [W I] z = h − Tx and lower ≤ z ≤ upper, where z is y followed by a
+slack for each row. The right-hand side h − Tx of one query is called its sides.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from lehr._arrays import Array
+from lehr._spec.two_stage import Bounds, Matrix, SparseMatrix, TwoStageObjective
+from lehr._twostage.chance import Chance
+
+
+class Program:
+    def __init__(self, spec: TwoStageObjective, maximize: bool) -> None:
+        rows, columns = len(spec.h), len(spec.q)
+        self.chance = Chance(spec.random)
+        self.row_names = spec.row_names or [f"row {index}" for index in range(rows)]
+        self.c, self.constant = np.array(spec.c, float), spec.constant
+        self.sign = -1.0 if maximize else 1.0
+        self.q = np.r_[self.sign * np.array(spec.q, float), np.zeros(rows)]
+        self.W = _matrix(spec.W, rows, columns)
+        self.with_slacks = sparse.hstack([self.W, sparse.eye_array(rows)], format="csc")
+        senses = np.array(spec.senses)
+        self.lower = np.r_[_bounds(spec.lower, columns, -np.inf), np.where(senses == ">=", -np.inf, 0)]
+        self.upper = np.r_[_bounds(spec.upper, columns, np.inf), np.where(senses == "<=", np.inf, 0)]
+        # h and T hold zeros where a scenario has the number.
+        self._h, fixed = np.array(spec.h, float), _matrix(spec.T, rows, len(spec.c)).tolil()
+        for row, column in self.chance.places:
+            if column is None:
+                self._h[row] = 0
+            else:
+                fixed[row, column] = 0
+        self._T = fixed.tocsr()
+        self._T_sizes = abs(self._T)
+
+    @property
+    def rows(self) -> int:
+        return len(self._h)
+
+    def sides(self, points: Array, scenarios: Array) -> Array:
+        """Shape (scenarios, points, rows): neighbours share a scenario, and so often an optimal basis."""
+        sides = np.tile(self._h - (self._T @ points.T).T, (len(scenarios), 1, 1))
+        for (row, column), values in zip(self.chance.places, scenarios.T, strict=True):
+            sides[:, :, row] += values[:, None] if column is None else -np.outer(values, points[:, column])
+        return sides
+
+    def magnitudes(self, points: Array, scenarios: Array) -> Array:
+        """For each row, how large the terms of its sides get. Their rounding error is relative to this."""
+        largest = np.abs(points).max(0)
+        magnitudes = np.abs(self._h) + self._T_sizes @ largest
+        for (row, column), value in zip(self.chance.places, np.abs(scenarios).max(0), strict=True):
+            magnitudes[row] += value if column is None else value * largest[column]
+        return magnitudes
+
+
+def _matrix(matrix: Matrix, rows: int, columns: int) -> sparse.csc_array:
+    if isinstance(matrix, SparseMatrix):
+        return sparse.csc_array((matrix.values, (matrix.rows, matrix.columns)), (rows, columns), float)
+    return sparse.csc_array(np.array(matrix, float))
+
+
+def _bounds(bounds: Bounds, count: int, absent: float) -> Array:
+    return np.nan_to_num(np.broadcast_to(np.array(bounds, float), count), nan=absent)
