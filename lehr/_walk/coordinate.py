@@ -1,23 +1,23 @@
 """Coordinate Hit-and-Run for many strands at once. `Z` has a row for each strand."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 from scipy.linalg.blas import dger
 
-from lehr._arrays import Array, Flags
+from lehr._arrays import Array, Flags, Integers
 from lehr._body.region import Ellipsoid, Region
+from lehr._walk.cutting import Draw, draw_and_cut, uniform_draw
 from lehr._walk.truncated import gaussian_steps
 
-Draw = Callable[[int, Array, Array, Array], Array]
-"""(axis, positions, low, high) → new positions in [low, high]. It may be given any subset of the strands."""
+Choose = Callable[[int, Array, Array, Array], Array]
+"""Like a `Draw`, but it is given every coordinate of every strand, with a column for each strand."""
 
 _LONGEST = 1e100  # of a chord, so that its square is finite
 _INWARD = 1 - 1e-14  # keeps every slack positive through rounding
 _BLOCK_SLACKS = 2**15  # strands walk in blocks of so many slacks, which stay in the processor's cache
 _BLOCK_STRANDS = 192  # but no fewer than this, or NumPy's cost for a call would outweigh its work
-_WINDOW = 12.0  # deviations of the strands; longer than nearly every chord of a rounded body
-_MOST_CUTS = 100  # they shorten a chord by about e⁻⁵⁰, after which a strand stays where it is
 _PILOT_DRAWS = 64
 _LEAST_YIELD = 0.1  # below this share of draws inside, walking is cheaper than rejection
 _FEW_SLACKS = 8_000  # so few cost less to keep than to sort out
@@ -64,8 +64,8 @@ class _Quadric:
         self._slack = np.maximum(self._slack - steps * (2 * self._lean + self._bend * steps), 0)
 
 
-def sweep(region: Region, Z: Array, axes: Iterable[int], draw: Draw, rng: np.random.Generator) -> Array:
-    """Moves every strand along each of `axes` in turn, to where `draw` puts it on its chord."""
+def sweep_by(region: Region, Z: Array, axes: Iterable[int], choose: Choose) -> Array:
+    """Moves every strand along each of `axes` in turn, to where `choose` puts it. Ignores `member`."""
     positions = np.array(Z.T, dtype=float, order="C")
     rows = _Rows(region, positions)
     quadrics = [_Quadric(ellipsoid, positions) for ellipsoid in region.ellipsoids]
@@ -76,11 +76,7 @@ def sweep(region: Region, Z: Array, axes: Iterable[int], draw: Draw, rng: np.ran
                 least, most = quadric.chords(axis)
                 low, high = np.maximum(low, least), np.minimum(high, most)
             here = positions[axis]
-            if region.member is None:
-                drawn = draw(axis, here, here + low, here + high)
-            else:
-                drawn = _draw_members(region.member, positions, axis, here + low, here + high, draw, rng)
-            steps = np.fmin(np.fmax(drawn - here, low), high)
+            steps = np.fmin(np.fmax(choose(axis, positions, here + low, here + high) - here, low), high)
             here += steps
             rows.move(axis, steps)
             for quadric in quadrics:
@@ -88,39 +84,26 @@ def sweep(region: Region, Z: Array, axes: Iterable[int], draw: Draw, rng: np.ran
     return np.ascontiguousarray(positions.T)
 
 
-def _draw_members(
-    member: Callable[[Array], Flags],
-    positions: Array,
-    axis: int,
-    low: Array,
-    high: Array,
-    draw: Draw,
-    rng: np.random.Generator,
-) -> Array:
-    """Cuts the chord at each miss and draws again, which is exact for a convex set."""
-    here = positions[axis]
-    # A window placed at random about the strand spares most of the misses, and leaves the target as it is.
-    width = _WINDOW * max(float(here.std()), 1)
-    edge = here - width * rng.random(len(here))
-    low, high = np.maximum(low, edge), np.minimum(high, edge + width)
-    drawn, waiting = here.copy(), np.arange(len(here))
-    for _ in range(_MOST_CUTS):
-        tried = np.fmin(np.fmax(draw(axis, here[waiting], low, high), low), high)
-        points = positions[:, waiting].T
-        points[:, axis] = tried
-        inside = member(points)
-        drawn[waiting[inside]] = tried[inside]
-        above, missed = tried > here[waiting], ~inside & (tried != here[waiting])
-        low, high = np.where(above, low, tried)[missed], np.where(above, tried, high)[missed]
-        waiting = waiting[missed]
-        if not len(waiting):
-            break
-    return drawn
+def sweep(region: Region, Z: Array, axes: Iterable[int], draw: Draw, rng: np.random.Generator) -> Array:
+    """Moves every strand along each of `axes` in turn, to where `draw` puts it on its chord."""
+    member = region.member
+    if member is None:
+        return sweep_by(region, Z, axes, lambda axis, positions, *ends: draw(axis, positions[axis], *ends))
+
+    def judge(strands: Integers, points: Array) -> tuple[Flags, Flags]:
+        accepted = member(points)
+        return accepted, ~accepted
+
+    return sweep_by(region, Z, axes, partial(draw_and_cut, draw, judge, rng))
+
+
+def random_axes(dimension: int, sweeps: int, rng: np.random.Generator) -> list[int]:
+    """All the axes, in a new order for each sweep, which makes a walk reversible."""
+    return [axis for _ in range(sweeps) for axis in rng.permutation(dimension).tolist()]
 
 
 def walk(region: Region, Z: Array, sweeps: int, draw: Draw, rng: np.random.Generator) -> Array:
-    """Sweeps over all the axes, each time in a random order, which makes the walk reversible."""
-    axes = [axis for _ in range(sweeps) for axis in rng.permutation(region.dimension).tolist()]
+    axes = random_axes(region.dimension, sweeps, rng)
     blocks = min(len(Z) * len(region.limits) // _BLOCK_SLACKS, len(Z) // _BLOCK_STRANDS)
     if blocks < 2 or region.member is not None:
         return sweep(region, Z, axes, draw, rng)
@@ -128,10 +111,7 @@ def walk(region: Region, Z: Array, sweeps: int, draw: Draw, rng: np.random.Gener
 
 
 def walk_uniform(region: Region, Z: Array, sweeps: int, rng: np.random.Generator) -> Array:
-    def draw(axis: int, positions: Array, low: Array, high: Array) -> Array:
-        return low + (high - low) * rng.random(len(low))
-
-    return walk(region, Z, sweeps, draw, rng)
+    return walk(region, Z, sweeps, uniform_draw(rng), rng)
 
 
 def walk_gaussian(
@@ -162,7 +142,7 @@ def _independent_draws(
     kept, tried, found, size = [], 0, 0, min(count, _PILOT_DRAWS)
     while found < count:
         drawn = mode + widths * rng.standard_normal((size, len(bends)))
-        kept.append(drawn[_inside(region, drawn)])
+        kept.append(drawn[inside(region, drawn)])
         tried, found = tried + size, found + len(kept[-1])
         if found < _LEAST_YIELD * tried:
             return None
@@ -170,27 +150,46 @@ def _independent_draws(
     return np.vstack(kept)[:count]
 
 
-def _inside(region: Region, Z: Array) -> Flags:
+def inside(region: Region, Z: Array) -> Flags:
+    """Ignores `member`."""
     with np.errstate(all="ignore"):
-        inside = (region.normals @ Z.T <= region.limits[:, None]).all(0)
+        flags = (region.normals @ Z.T <= region.limits[:, None]).all(0)
         for ellipsoid in region.ellipsoids:
-            inside &= (ellipsoid.images(Z) ** 2).sum(1) <= 1
-    return inside
+            flags &= (ellipsoid.images(Z) ** 2).sum(1) <= 1
+    return flags
 
 
 def _walk_near_rows(region: Region, Z: Array, sweeps: int, draw: Draw, rng: np.random.Generator) -> Array:
-    """Walks without the rows that are far from the strands, and takes back any walk that crosses one.
-
-    That is a Metropolis step whose proposal is the walk in the larger region.
-    """
+    """Leaves out the rows that are far from the strands, if that saves much."""
     if len(Z) * len(region.limits) < _FEW_SLACKS or region.member is not None:
         return walk(region, Z, sweeps, draw, rng)
     heights = region.normals @ Z.T
     near = region.limits - heights.mean(1) < _FAR_ROW * heights.std(1)
     if near.mean() > 0.8:
         return walk(region, Z, sweeps, draw, rng)
-    moved = walk(Region(region.normals[near], region.limits[near], region.ellipsoids), Z, sweeps, draw, rng)
-    kept = _inside(Region(region.normals[~near], region.limits[~near]), moved)
-    moved[~kept] = Z[~kept]
+    moved, kept = walk_some_rows(region, near, Z, sweeps, draw, rng)
     # Many crossings mean that the target is wider than the strands, or has moved away from them.
     return moved if kept.mean() > 0.9 else walk(region, moved, sweeps, draw, rng)
+
+
+def walk_some_rows(
+    region: Region, rows: Flags, Z: Array, sweeps: int, draw: Draw, rng: np.random.Generator
+) -> tuple[Array, Flags]:
+    """Walks within `rows` alone, takes back each walk that ends beyond another row, and says which stand.
+
+    That is a Metropolis step whose proposal is the walk in the larger region, so the target is unchanged.
+    """
+    moved = walk(Region(region.normals[rows], region.limits[rows], region.ellipsoids), Z, sweeps, draw, rng)
+    kept = inside(Region(region.normals[~rows], region.limits[~rows]), moved)
+    return np.where(kept[:, None], moved, Z), kept
+
+
+def binding_rows(region: Region, Z: Array) -> Flags:
+    """The rows on which some strand's chord along some axis ends."""
+    binding = np.zeros(len(region.limits), dtype=bool)
+    if len(binding):
+        closeness = 1 / np.maximum(region.limits - Z @ region.normals.T, 1e-200)
+        for column in region.normals.T:
+            rates = closeness * column
+            binding[rates.argmax(1)] = binding[rates.argmin(1)] = True
+    return binding

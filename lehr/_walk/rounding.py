@@ -1,8 +1,10 @@
 """Coordinates in which the strands have mean 0 and covariance I (Belloni et al., Appendix A)."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import qr
 
 from lehr._arrays import Array
 from lehr._body.frame import Frame
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 _THINNEST = 1e-13  # of the widest direction; anything thinner is rounding error
 _STRANDS_PER_DIMENSION = 10  # with fewer, the strands' sampling error hides a body that is still growing
 _FEWEST_STRANDS = 60
-_SWEEPS = 2
+SWEEPS = 2  # between two roundings
 _MOST_ROUNDS = 80  # a round lengthens a needle about twofold, so this spans all of floating point
 _SEARCH_ROUNDS = 8
 
@@ -36,29 +38,59 @@ def whiten(Z: Array) -> tuple[Array, Array, Array]:
     return (centred @ axes / widths) @ axes.T, shift, axes * widths @ axes.T
 
 
-def is_settled(shift: Array, stretch: Array, count: int) -> bool:
-    """Whether `whiten` changed the coordinates by no more than the sampling error of `count` strands."""
-    error = np.sqrt(len(shift) / count)
-    logs = np.log(np.maximum(np.linalg.svd(stretch, compute_uv=False), 1e-300))
+def rounded(geometry: "Geometry", frame: Frame, Z: Array) -> tuple[Frame, Array]:
+    """The same strands, in a frame that whitens them."""
+    Z, shift, stretch = whiten(Z)
+    return geometry.reframe(frame, shift, stretch), Z
+
+
+def aligned(geometry: "Geometry", frame: Frame, Z: Array) -> tuple[Frame, Array]:
+    """Turns the axes towards the user's own, along which a box or a simplex has its longest chords."""
+    moving = frame.spread > 0
+    gradients = (frame.basis[moving] / frame.spread[moving, None]).T
+    chosen = qr(gradients, mode="r", pivoting=True)[1][: len(gradients)]
+    left, _, right = np.linalg.svd(gradients[:, np.sort(chosen)])
+    turn = left @ right
+    return geometry.reframe(frame, np.zeros(len(turn)), turn), Z @ turn
+
+
+def _is_settled(stretch: Array, count: int) -> bool:
+    """Whether whitening changed the coordinates by no more than the sampling error of `count` strands."""
+    error = np.sqrt(len(stretch) / count)
+    logs = np.log(np.maximum(np.linalg.eigvalsh(stretch), 1e-300))
     return bool(np.abs(logs).max() < 0.15 + 1.6 * error and abs(logs.sum()) < 0.1 + 2 * error)
+
+
+def settle(
+    geometry: "Geometry", frame: Frame, Z: Array, move: Callable[[Frame, Array], Array]
+) -> tuple[Frame, Array]:
+    """Moves and rounds the strands in turn, until their shape has twice stayed the same."""
+    calm = 0
+    for _ in range(_MOST_ROUNDS):
+        Z, shift, stretch = whiten(move(frame, Z))
+        frame = geometry.reframe(frame, shift, stretch)
+        calm = calm + 1 if _is_settled(stretch, len(Z)) else 0
+        if calm == 2:
+            break
+    return frame, Z
+
+
+def strands_to_round(dimension: int) -> int:
+    return max(_STRANDS_PER_DIMENSION * dimension, _FEWEST_STRANDS)
 
 
 def warm_start(
     geometry: "Geometry", start: Array | None, count: int, rng: np.random.Generator
 ) -> tuple[Frame, Array]:
     """`count` strands that are about uniform on the body, and a frame in which the body is round."""
-    frame, dimension = geometry.frame, geometry.free_dimension
-    Z = np.zeros((max(count, _STRANDS_PER_DIMENSION * dimension, _FEWEST_STRANDS), dimension))
+    dimension = geometry.free_dimension
+    frame, Z = aligned(
+        geometry, geometry.frame, np.zeros((max(count, strands_to_round(dimension)), dimension))
+    )
     if geometry.has_membership:
         inner = Z[0] if start is None else frame.coordinates(start)
         Z = _spread_from(geometry.region(frame), inner, len(Z), rng)
-    calm = 0
-    for _ in range(_MOST_ROUNDS):
-        Z, shift, stretch = whiten(walk_uniform(geometry.region(frame), Z, _SWEEPS, rng))
-        frame = geometry.reframe(frame, shift, stretch)
-        calm = calm + 1 if is_settled(shift, stretch, len(Z)) else 0
-        if calm == 2:
-            break
+    frame, Z = settle(geometry, frame, Z, lambda at, Z: walk_uniform(geometry.region(at), Z, SWEEPS, rng))
     return frame, Z[:count]
 
 

@@ -1,0 +1,74 @@
+"""What the paper's own parameters would cost for a job, and what the direct walk's would."""
+
+import math
+
+from lehr._anneal.direct import stages
+from lehr._anneal.direct.schedule import Schedule, repeats
+from lehr._body.geometry import Geometry
+from lehr._spec.methods.direct import DirectSettings
+from lehr._spec.options import SearchOptions
+
+_FAILURE = 0.05  # δ of section 6
+_EXAMPLE_TOLERANCE = 0.01
+_SEARCH_QUERIES = (
+    45  # of Algorithm 3 and Lemma 8 on one line, when the target is a hundredth as wide as the body
+)
+
+
+def paper_repeats(dimension: int, noise: float, tolerance: float, span: float) -> float:
+    """τ of section 6, where `span` is 2LR: the Lipschitz constant times the width of the body."""
+    grid = max(math.log(span * dimension) - math.log(tolerance), 0)
+    ratio = noise * dimension / tolerance
+    return max(8 * ratio * ratio * (dimension * grid + math.log(1 / _FAILURE)), 1)
+
+
+def describe(options: SearchOptions, geometry: Geometry) -> list[str]:
+    """Lines for `lehr check`. There are none unless the job anneals."""
+    n = geometry.free_dimension
+    if not n or options.method.type == "mirror_descent":
+        return []
+    noise = 1.0 if options.noise is None else options.noise
+    tolerance = options.tolerance or _EXAMPLE_TOLERANCE
+    lower, upper = geometry.ranges()
+    tau = paper_repeats(n, noise, tolerance, float((upper - lower).max()))
+    given = {"noise": options.noise, "tolerance": options.tolerance}
+    unknown = " and ".join(name for name, value in given.items() if value is None)
+    lines = [
+        f"The paper's guarantee, for n = {n}, noise {noise:g} and tolerance {tolerance:g}"
+        + (f" ({unknown} assumed)" if unknown else "")
+        + f": τ = {_count(tau)} repeats of each point, and a bound of n^4.5·τ = {_count(n**4.5 * tau)} queries "
+        "before its constants and logarithms."
+    ]
+    if options.method.type == "direct":
+        lines += _direct_lines(options.method, geometry, noise, tolerance, options.budget)
+    else:
+        lines.append('This job does not pay that: the method "guided" keeps to its budget, and has no proof.')
+    return lines
+
+
+def _direct_lines(
+    settings: DirectSettings, geometry: Geometry, noise: float, tolerance: float, budget: int
+) -> list[str]:
+    n = geometry.free_dimension
+    schedule, coldest, lines = Schedule(n, settings), tolerance / n, []
+    if settings.fluctuation:
+        radii = stages.radii(settings.fluctuation, n, stages.first_radius(geometry))
+        coldest = max(coldest, stages.roughness(settings.fluctuation, radii[-1]))
+        lines.append(
+            f"Stages: at most {len(radii)}, from a radius of {radii[0]:.3g} down to {radii[-1]:.3g}."
+        )
+    coldest = max(coldest, 1e-300)
+    beta = schedule.beta(coldest, coldest, noise > 0)
+    tau = repeats(noise, coldest, beta)
+    per_step = _SEARCH_QUERIES + math.exp(3 * beta) * math.log(1 / schedule.accuracy(beta)) / 2
+    last = schedule.strands * schedule.steps * per_step * tau
+    lines.append(
+        f"The direct walk: {schedule.strands:,} strands of {schedule.steps:,} steps, cooling to T = {coldest:.3g}, "
+        f"where τ = {_count(tau)}. That last epoch alone takes about {_count(last)} queries"
+        + (f", so the budget of {_count(budget)} will end first." if last > budget else ".")
+    )
+    return lines
+
+
+def _count(number: float) -> str:
+    return f"{number:,.0f}" if number < 1e6 else f"{number:.1e}" if math.isfinite(number) else "over 1e+308"

@@ -1,0 +1,56 @@
+"""How far apart to keep the draws of many chains, and whether the chains agree."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lehr._arrays import Array
+
+Move = Callable[[Array, int], Array]
+"""(strands, sweeps) → strands."""
+
+FEWEST_DRAWS = 4  # of each chain, to compare the spread within chains to that of them all
+_CORRELATION = 0.1  # between successive draws of a chain; much less would waste sweeps
+_PAIRS = 1_500  # of successive draws, which measure a correlation to ±0.03
+
+
+def run(move: Move, Z: Array, sweeps: int, draws: int) -> Array:
+    """(draws, chains, dimension), each `sweeps` after the last."""
+    kept = np.empty((draws, *Z.shape))
+    for draw in range(draws):
+        Z = kept[draw] = move(Z, sweeps)
+    return kept
+
+
+def thinning(move: Move, Z: Array, watch: Callable[[Array], Array], most: int) -> tuple[int, Array]:
+    """The sweeps after which what `watch` measures has forgotten its past, and the strands after trying."""
+    sweeps = 1
+    while sweeps < most:
+        seen = [watch(Z)]
+        while True:
+            Z = move(Z, sweeps)
+            seen.append(watch(Z))
+            pairs = (len(seen) - 1) * len(Z)
+            excess = _correlation(np.array(seen)) - np.sqrt(2 * np.log(2 * seen[0].shape[1]) / pairs)
+            if excess > _CORRELATION:
+                break
+            if pairs >= _PAIRS:
+                return sweeps, Z
+        sweeps = max(sweeps + 1, int(1.5 * sweeps))
+    return most, Z
+
+
+def _correlation(seen: Array) -> float:
+    """The largest between successive draws, from their mean square jump, in which a drift counts too."""
+    jumps = (np.diff(seen, axis=0) ** 2).mean((0, 1))
+    variances = seen.var((0, 1))
+    varying = variances > 0
+    return float(np.abs(1 - jumps[varying] / (2 * variances[varying])).max(initial=0))
+
+
+def disagreement(seen: Array) -> float:
+    """The largest R-hat of (draws, chains, quantities): 1 if the chains cover the same ground."""
+    within, between = seen.var(0, ddof=1).mean(0), seen.mean(0).var(0, ddof=1)
+    pooled = within * (1 - 1 / len(seen)) + between
+    varying = pooled > 0
+    return float(np.sqrt(pooled[varying] / np.maximum(within, 1e-30 * pooled)[varying]).max(initial=1))

@@ -1,0 +1,129 @@
+"""`lehr.sample`."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from lehr._arrays import Array
+from lehr._body.body import geometry_of
+from lehr._body.frame import Frame
+from lehr._body.geometry import Geometry
+from lehr._errors import InputError
+from lehr._library.function import evaluate
+from lehr._solver.batch import Batch
+from lehr._spec.model import Model, Whole, parse
+from lehr._spec.options import Seed
+from lehr._walk import chains
+from lehr._walk.coordinate import binding_rows, walk_some_rows, walk_uniform
+from lehr._walk.cutting import uniform_draw
+from lehr._walk.density import DensityWalk
+from lehr._walk.rounding import SWEEPS, aligned, strands_to_round, warm_start, whiten
+
+_MOST_CHAINS = 512  # by here NumPy's cost for a call is spread thin, and more would only lengthen the warm-up
+_DRAWS_PER_CHAIN = 16
+_POOLED_DRAWS = 6  # of each chain, for the last rounding
+_MOST_SWEEPS = 60  # between two draws, and 4 more for each dimension; chains that need more are stuck
+_AGREEMENT = 1.15  # R-hat; chains that mix stay under 1.1 even with four draws each
+
+
+class _Request(Model):
+    count: Whole = Field(ge=0)
+    beta: float = Field(ge=0)
+    seed: Seed | None
+    start: list[float] | None
+
+
+def sample(
+    body: object,
+    count: int,
+    *,
+    log_density: Callable[[Array], Any] | None = None,
+    beta: float = 0.0,
+    start: ArrayLike | None = None,
+    vectorized: bool = False,
+    seed: int | None = None,
+) -> Array:
+    """Draws `count` nearly independent points of a body, as an array with a row for each.
+
+    They are uniform, or follow `log_density(x)`, which is known up to a constant and is called only inside
+    the body (with `vectorized`, on many rows at once). `beta` says how far it is from concave: it is at
+    most β below any of its chords. `start` is a point of the body, needed with a membership constraint or
+    a density that is zero nearly everywhere. A `RuntimeWarning` says that the chains disagree.
+    """
+    listed = None if start is None else np.asarray(start).tolist()
+    request = parse(_Request, {"count": count, "beta": beta, "seed": seed, "start": listed})
+    if log_density is not None and not callable(log_density):
+        raise InputError("must be a function of a point, or None for the uniform density", "log_density")
+    geometry = geometry_of(body).asking()
+    first = geometry.checked_start(request.start)
+    geometry.require_member(first)
+    if geometry.free_dimension == 0 or request.count == 0:
+        return np.tile(geometry.centre, (request.count, 1))
+
+    rng = np.random.default_rng(request.seed)
+    frame, Z = warm_start(geometry, first, chain_count(geometry.free_dimension, request.count), rng)
+    anchor = geometry.points(frame, Z.mean(0, keepdims=True))[0]
+    moves = partial(_uniform_move, geometry, rng)
+    if log_density is not None:
+        walk = DensityWalk(geometry, partial(_energies, log_density, vectorized), request.beta, rng)
+        frame, Z = walk.warm_up(frame, Z, first)
+        moves = partial(_density_move, walk)
+    return geometry.admitted(_draw(geometry, frame, Z, moves, request.count), anchor)
+
+
+def chain_count(dimension: int, count: int) -> int:
+    """Row i of a sample comes from chain i modulo this."""
+    return max(strands_to_round(dimension), min(count // _DRAWS_PER_CHAIN, _MOST_CHAINS))
+
+
+def _draw(
+    geometry: Geometry, frame: Frame, Z: Array, moves: Callable[[Frame, Array], chains.Move], count: int
+) -> Array:
+    """Rounds for the last time, so that what follows is a fixed Markov chain, then thins and runs it."""
+    pool = chains.run(moves(frame, Z), Z, SWEEPS, _POOLED_DRAWS)
+    white, shift, stretch = whiten(pool.reshape(-1, Z.shape[1]))
+    frame, Z = aligned(geometry, geometry.reframe(frame, shift, stretch), white[-len(Z) :])
+
+    move, watch = moves(frame, Z), partial(_watched, frame)
+    sweeps, Z = chains.thinning(move, Z, watch, _MOST_SWEEPS + 4 * Z.shape[1])
+    draws = chains.run(move, Z, sweeps, max(-(-count // len(Z)), chains.FEWEST_DRAWS))
+    disagreement = chains.disagreement(watch(draws[:: max(len(draws) // _DRAWS_PER_CHAIN, 1)]))
+    if disagreement > _AGREEMENT:
+        warnings.warn(
+            f"the chains disagree (R-hat {disagreement:.3g}), so the sample may not follow its target: "
+            "the density may be further from log-concave than beta says, or the body not convex",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return geometry.points(frame, draws.reshape(-1, Z.shape[1])[:count])
+
+
+def _watched(frame: Frame, Z: Array) -> Array:
+    """The rounded coordinates, the user's variables, and the distance from the centre."""
+    moving = frame.spread > 0
+    variables = Z @ (frame.basis[moving] / frame.spread[moving, None]).T
+    return np.concatenate([Z, variables, np.linalg.norm(Z, axis=-1, keepdims=True)], axis=-1)
+
+
+def _uniform_move(geometry: Geometry, rng: np.random.Generator, frame: Frame, Z: Array) -> chains.Move:
+    region = geometry.region(frame)
+    if region.member is not None:
+        return lambda Z, sweeps: walk_uniform(region, Z, sweeps, rng)
+    rows, draw = binding_rows(region, Z), uniform_draw(rng)
+    return lambda Z, sweeps: walk_some_rows(region, rows, Z, sweeps, draw, rng)[0]
+
+
+def _density_move(walk: DensityWalk, frame: Frame, Z: Array) -> chains.Move:
+    return partial(walk.move, frame)
+
+
+def _energies(log_density: Callable[[Array], Any], vectorized: bool, X: Array) -> Array:
+    if not len(X):
+        return np.empty(0)
+    values = evaluate(log_density, Batch(X, 1), vectorized).mean
+    return np.where(np.isnan(values), np.inf, -values)
