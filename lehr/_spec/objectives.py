@@ -27,7 +27,7 @@ class PullObjective(Model):
 class SiteSpec(Model):
     name: str = Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")
     weight: float = Field(1, gt=0, le=1e15, description="Usually the site's number of rows.")
-    url: Url | None = None
+    url: Url | None = Field(None, repr=False)
     headers: Headers = Field(default_factory=dict, description="Sent with each request; never shown again.")
     pull: bool = Field(False, description="The site fetches its requests, and so has no `url`.")
 

@@ -1,0 +1,92 @@
+"""`lehr site`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lehr._cli.answering import FILE, Link, link_options, log_to_terminal
+from lehr._errors import InputError
+
+
+def _between(least: float, most: float) -> Callable[[str], float]:
+    """click's own range lets NaN through."""
+
+    def number(text: str) -> float:
+        if not least <= float(text) <= most:
+            raise ValueError(f"must be from {least:g} to {most:g}")
+        return float(text)
+
+    return number
+
+
+@click.command()
+@click.argument("data", type=FILE)
+@click.option("--study", type=FILE, required=True, help="The study file, in JSON or YAML.")
+@click.option(
+    "--mechanism", type=click.Choice(["record", "mean"]), help="What a reply is. There is no default."
+)
+@click.option(
+    "--noise", type=_between(0, 1e12), metavar="S", help="record: its standard deviation, 1 unless given."
+)
+@click.option("--clip", type=_between(1e-12, 1e12), metavar="C", help="The most that one row's loss counts.")
+@click.option("--epsilon", type=_between(1e-3, 1e12), metavar="E", help="mean: the cap for the site's life.")
+@click.option("--delta", type=_between(1e-30, 0.5), metavar="D", help="mean: well below 1/rows.")
+@click.option("--state-dir", type=click.Path(file_okay=False, path_type=Path), help="mean: keeps the ledger.")
+@link_options
+def site(
+    data: Path,
+    study: Path,
+    mechanism: str | None,
+    noise: float | None,
+    clip: float | None,
+    epsilon: float | None,
+    delta: float | None,
+    state_dir: Path | None,
+    **link_flags: Any,
+) -> None:
+    """Serve a loss on private records, which stay on this machine.
+
+    DATA is a CSV, TSV or .xlsx file. With --mechanism mean, a reply is the clipped mean loss plus noise, and
+    all replies together are differentially private. With --mechanism record, it is one random record's loss
+    plus noise, which is not differential privacy.
+
+    \b
+    Examples:
+      lehr site patients.csv --study study.json --mechanism record
+      lehr site patients.csv --study study.json --mechanism mean \\
+          --clip 3 --epsilon 8 --delta 1e-5 --state-dir ledger
+    """
+    _check_flags(
+        mechanism, noise, {"--clip": clip, "--epsilon": epsilon, "--delta": delta, "--state-dir": state_dir}
+    )
+    serve = Link(**link_flags).server()
+    from lehr._site import launch
+
+    log = log_to_terminal()
+    records = launch.open_records(data, study)
+    if mechanism == "record":
+        answering = launch.record_mechanism(records, 1.0 if noise is None else noise, clip, state_dir)
+    else:
+        assert clip and epsilon and delta and state_dir  # noqa: PT018
+        answering = launch.mean_mechanism(records, clip, epsilon, delta, state_dir)
+        log.info(launch.usage(answering))
+    serve(answering.answer, answering.privacy)
+    log.info(launch.usage(answering))
+
+
+def _check_flags(mechanism: str | None, noise: float | None, private: dict[str, object]) -> None:
+    if mechanism is None:
+        raise InputError(
+            "choose --mechanism mean (differentially private) or --mechanism record (which is not)"
+        )
+    if mechanism == "record":
+        if private["--epsilon"] or private["--delta"]:
+            raise InputError(
+                "--mechanism record is not differential privacy, and has no --epsilon or --delta"
+            )
+    elif missing := [flag for flag, value in private.items() if value is None]:
+        raise InputError(f"--mechanism mean needs {', '.join(missing)}")
+    elif noise is not None:
+        raise InputError("--mechanism mean takes no --noise: it follows from --clip, --epsilon and --delta")

@@ -1,0 +1,55 @@
+"""Where requests are answered: one at a time, on the main thread.
+
+A user's function need then not be safe for threads, and a request that is sent again while it is being
+answered waits its turn and finds its reply ready.
+"""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import Empty, SimpleQueue
+from typing import NoReturn
+
+from lehr._site.query import Query, Refusal, parse_query
+
+Answer = Callable[[Query], bytes]
+
+log = logging.getLogger(__name__)
+
+
+def reply_to(body: bytes, answer: Answer) -> bytes:
+    """Raises nothing but a `Refusal`, since another error's text might hold a record's value."""
+    try:
+        return answer(parse_query(body))
+    except Refusal as refusal:
+        log.warning("Refused a request (%d): %s", refusal.status, refusal)
+        raise
+    except Exception:
+        log.exception("A request failed")
+        raise Refusal(500, "the request failed here; the reason is in this machine's log") from None
+
+
+class Desk:
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+        self._waiting: SimpleQueue[tuple[list[bytes], Future[bytes]]] = SimpleQueue()
+
+    def submit(self, body: bytes) -> Future[bytes]:
+        """From any thread. A request that is cancelled before its turn is never evaluated."""
+        future: Future[bytes] = Future()
+        held = [body]
+        future.add_done_callback(lambda _: held.clear())  # a cancelled request must not keep its memory
+        self._waiting.put((held, future))
+        return future
+
+    def work(self) -> NoReturn:
+        while True:
+            try:
+                held, future = self._waiting.get(timeout=0.5)  # without one, a signal can go unseen
+            except Empty:
+                continue
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(reply_to(held[0], self._answer))
+                except Refusal as refusal:
+                    future.set_exception(refusal)

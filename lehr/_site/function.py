@@ -1,0 +1,73 @@
+"""A user's Python function as an oracle."""
+
+import random
+import sys
+import traceback
+from collections.abc import Callable
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lehr._errors import InputError, ObjectiveError
+from lehr._library.function import evaluate
+from lehr._site.query import Query, Refusal, encoded
+from lehr._solver.batch import Batch
+
+
+def load_function(target: str) -> Callable[..., Any]:
+    """`target` is MODULE:FUNCTION, or FILE.py:FUNCTION. The current folder is searched first."""
+    source, _, name = target.rpartition(":")
+    if not source or not name:
+        raise InputError(f"{target!r} must be MODULE:FUNCTION, as simulator:cost for cost() in simulator.py")
+    module = _imported(source)
+    try:
+        function = reduce(getattr, name.split("."), module)
+    except AttributeError:
+        where = getattr(module, "__file__", None) or source
+        raise InputError(f"{where} has no function named {name!r}") from None
+    if not callable(function):
+        raise InputError(f"{target} is not a function")
+    return function
+
+
+def _imported(source: str) -> Any:
+    folder, name = Path.cwd(), source
+    if source.lower().endswith(".py"):
+        folder, name = Path(source).resolve().parent, Path(source).stem
+    sys.path.insert(0, str(folder))
+    if name in sys.modules and (folder / f"{name}.py").exists():
+        raise InputError(f"{name}.py has the name of a module that Python has already loaded; rename it")
+    try:
+        return import_module(name)
+    except Exception as error:  # whatever the user's module raises
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise InputError(f"there is no module {name!r} in {folder}, and none is installed") from None
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
+        place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
+        raise InputError(f"importing {name} failed{place}: {type(error).__name__}: {error}") from None
+
+
+class FunctionOracle:
+    def __init__(self, function: Callable[..., Any], vectorized: bool) -> None:
+        self._function, self._vectorized = function, vectorized
+
+    def answer(self, query: Query) -> bytes:
+        query.require_room_for_values()
+        if (seed := query.envelope.seed) is not None:
+            # A function that draws from the global generators then repeats with the job's seed.
+            random.seed(seed)
+            np.random.seed(seed % 2**32)  # noqa: NPY002
+        try:
+            answers = evaluate(self._function, Batch(query.points, query.envelope.repeats), self._vectorized)
+        except ObjectiveError as error:
+            raise Refusal(422, str(error)) from None
+        except Exception as error:
+            traceback.print_exc()
+            # Not a 500, which would have the failing call made again and again.
+            raise Refusal(422, f"the function raised {type(error).__name__}: {error}") from None
+        if query.single:
+            return encoded(value=float(answers.mean[0]))
+        return encoded(values=np.ascontiguousarray(answers.values))

@@ -1,0 +1,88 @@
+"""From the flags of `lehr site` to a mechanism, and what its owner is told at the start."""
+
+import logging
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Protocol
+
+from lehr._errors import InputError
+from lehr._files.documents import read_document
+from lehr._site.ledger import FILE_NAME, Ledger
+from lehr._site.query import Query
+from lehr._site.record import RecordMechanism
+from lehr._site.records import Records, read_records
+from lehr._spec.model import parse
+from lehr._spec.study import Study
+
+log = logging.getLogger(__name__)
+
+
+class Mechanism(Protocol):
+    def answer(self, query: Query) -> bytes: ...
+
+    def privacy(self) -> dict[str, Any]: ...
+
+
+def read_study(path: Path) -> Study:
+    document = read_document(path)
+    try:
+        return parse(Study, document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def open_records(data: Path, study_file: Path) -> Records:
+    study = read_study(study_file)
+    records = read_records(data, study)
+    log.info("Study %s: %s loss on %s.", study.digest[:12], study.loss.type, ", ".join(study.names))
+    for note in records.notes:
+        log.info("%s: %s.", data.name, note)
+    return records
+
+
+def record_mechanism(records: Records, noise: float, clip: float | None, state_dir: Path | None) -> Mechanism:
+    if state_dir is not None and (state_dir / FILE_NAME).exists():
+        message = "holds the ledger of a private site, whose guarantee --mechanism record would void"
+        raise InputError(message, "--state-dir")
+    log.info(
+        "What leaves this machine: for each query, one random record's loss plus Gaussian noise of standard "
+        "deviation %g; the number of queries; and a hash of the study file.",
+        noise,
+    )
+    log.warning(
+        "This is not differential privacy: with enough queries, the coordinator can average the noise away "
+        "and learn about single records. For a guarantee, use --mechanism mean."
+    )
+    return RecordMechanism(records, noise, clip)
+
+
+def mean_mechanism(records: Records, clip: float, epsilon: float, delta: float, state_dir: Path) -> Mechanism:
+    if find_spec("opendp") is None:
+        raise InputError(
+            "--mechanism mean needs the extra named private: pip install 'PATH/TO/lehr[private]'"
+        )
+    from lehr._site.mean import MeanMechanism
+
+    ledger = Ledger(state_dir)
+    mechanism = MeanMechanism(records, ledger, clip=clip, epsilon=epsilon, delta=delta)
+    log.info(
+        "What leaves this machine: for each point, the mean of the losses clipped at %g, plus Gaussian "
+        "noise; the number of rows; the privacy spent; and a hash of the study file.",
+        clip,
+    )
+    log.info("All replies together are differentially private, with epsilon %g, delta %g.", epsilon, delta)
+    log.info("The ledger is %s. Never delete it or put back an older copy.", ledger.path)
+    if (spent := mechanism.privacy()["epsilon"]) > epsilon:
+        log.warning(
+            "But epsilon %.4g was spent under an earlier cap, and is the guarantee that holds.", spent
+        )
+    if delta * len(records) >= 1:
+        log.warning("A delta of 1/rows or more is weak: it would allow a whole record to be published.")
+    return mechanism
+
+
+def usage(mechanism: Mechanism) -> str:
+    privacy = mechanism.privacy()
+    spent = "" if privacy["epsilon"] is None else f", epsilon {privacy['epsilon']:.4g} spent"
+    ending = " The privacy budget is used up." if privacy["exhausted"] else ""
+    return f"So far: {privacy['queries']:,} queries answered{spent}.{ending}"

@@ -1,0 +1,92 @@
+"""A request as its answerer sees it: from someone who is trusted with nothing."""
+
+import hashlib
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic import ConfigDict, Field
+
+from lehr._arrays import Array
+from lehr._errors import InputError
+from lehr._limits import MAX_BUDGET, MAX_VARIABLES
+from lehr._spec.model import Model, Whole, parse
+
+MAX_VALUES = 500_000
+"""The most numbers in a reply, which keeps it within the limit on its size."""
+
+
+class Refusal(Exception):
+    """The message goes to whoever asked, so it may depend on the request and on public numbers alone."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Envelope(Model):
+    """All of a request but its points. A later release may add fields."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    job: str | None = Field(None, max_length=200)
+    batch: str | None = Field(None, max_length=200)
+    seed: Whole | None = Field(None, ge=0, lt=2**63)
+    share: float | None = Field(None, strict=True)
+    repeats: Whole = Field(1, ge=1, le=MAX_BUDGET)
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    envelope: Envelope
+    points: Array
+    single: bool = False  # asked as {"x": […]}
+
+    @property
+    def size(self) -> int:
+        return len(self.points) * self.envelope.repeats
+
+    def digest(self) -> str:
+        """Of the contents, however their JSON was laid out. Ledgers store it, so it must never change."""
+        asked = self.envelope
+        head = f"{asked.seed} {asked.share!r} {asked.repeats} {len(self.points)} ".encode()
+        return hashlib.sha256(head + self.points.astype("<f8").tobytes()).hexdigest()
+
+    def require_room_for_values(self) -> None:
+        if self.size > MAX_VALUES:
+            raise Refusal(422, f"points × repeats is {self.size:,}; the limit is {MAX_VALUES:,} a request")
+
+
+def parse_query(body: bytes) -> Query:
+    # Counted before parsing, since empty lists take 25 times their size in memory.
+    if body.count(b"[") + body.count(b"{") > MAX_VALUES:
+        raise Refusal(422, f"a request must have fewer than {MAX_VALUES:,} points")
+    try:
+        document = orjson.loads(body)
+    except orjson.JSONDecodeError:
+        raise Refusal(400, "the request is not JSON, or holds a number that is not finite") from None
+    if not isinstance(document, dict) or not document.keys() & {"points", "x"}:
+        raise Refusal(422, 'the request must be like {"points": [[0.1, 0.2], …], "repeats": 1}')
+    if "points" not in document:
+        return Query(parse(Envelope, {}), _points([document["x"]]), single=True)
+    try:
+        return Query(parse(Envelope, document), _points(document["points"]))
+    except InputError as error:
+        raise Refusal(422, str(error)) from None
+
+
+def _points(rows: Any) -> Array:
+    if not isinstance(rows, list) or not rows or not all(isinstance(row, list) for row in rows):
+        raise Refusal(422, "points: must be a list of one or more lists of numbers")
+    if len(set(map(len, rows))) > 1 or not 1 <= len(rows[0]) <= MAX_VARIABLES:
+        raise Refusal(422, f"points: must all have the same length, from 1 to {MAX_VARIABLES:,}")
+    if not set(map(type, chain.from_iterable(rows))) <= {float, int}:
+        raise Refusal(422, "points: must hold only numbers")
+    return np.array(rows, float)
+
+
+def encoded(**fields: object) -> bytes:
+    """A reply. A number that is not finite becomes null."""
+    return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)

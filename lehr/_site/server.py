@@ -1,0 +1,115 @@
+"""Listens for requests."""
+
+import asyncio
+import logging
+import re
+import socket
+import ssl
+from collections.abc import Callable
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any, NoReturn
+
+from aiohttp import web
+
+from lehr._access import bearer_token, foreign_header, is_loopback, same_secret
+from lehr._errors import InputError
+from lehr._files.text import read_text
+from lehr._limits import MAX_MESSAGE_BYTES
+from lehr._oracle.transport import in_background
+from lehr._site.desk import Answer, Desk
+from lehr._site.query import Refusal, encoded
+
+Privacy = Callable[[], dict[str, Any]]
+
+_MOST_HELD_BYTES = 16 * MAX_MESSAGE_BYTES  # of the requests that are being read or wait their turn
+_EXTRA_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
+
+log = logging.getLogger(__name__)
+
+
+def read_key(path: Path) -> str:
+    key = read_text(path).strip()
+    if not re.fullmatch(r"[!-~]+", key):
+        raise InputError(f"{path} must hold one key, in ASCII and with no spaces", "--key-file")
+    return key
+
+
+def tls_context(certificate: Path, key: Path | None) -> ssl.SSLContext:
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key)
+    except OSError:
+        raise InputError("--tls-cert and --tls-key must be a PEM certificate and its own key") from None
+    return context
+
+
+def listen(
+    answer: Answer, privacy: Privacy | None, host: str, port: int, key: str | None, tls: ssl.SSLContext | None
+) -> NoReturn:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host.strip("[]"), port), family=family)
+    except OSError as error:
+        reason = (error.strerror or str(error)).partition(" (while")[0]
+        raise InputError(f"cannot listen on {host}, port {port}: {reason}; see --host and --port") from None
+    if tls is None and not is_loopback(host):
+        log.warning("With no --tls-cert, the key and the replies cross the network unencrypted.")
+    desk = Desk(answer)
+    in_background(_start(_Routes(desk, privacy, key), listener, tls)).result()
+    shown = f"[{host.strip('[]')}]" if ":" in host else host
+    log.info("Listening on %s://%s:%d/evaluate", "https" if tls else "http", shown, listener.getsockname()[1])
+    desk.work()
+
+
+class _Routes:
+    def __init__(self, desk: Desk, privacy: Privacy | None, key: str | None) -> None:
+        self._desk, self._privacy, self._key = desk, privacy, key
+        self._held_bytes = 0
+
+    async def handle(self, request: web.BaseRequest) -> web.Response:
+        try:
+            self._admit(request)
+            return web.Response(body=await self._route(request), content_type="application/json")
+        except Refusal as refusal:
+            status = refusal.status
+            # The detail comes first, since a job's error quotes only the start.
+            problem = encoded(detail=str(refusal), status=status, title=HTTPStatus(status).phrase)
+            headers = {"Content-Type": "application/problem+json", **_EXTRA_HEADERS.get(status, {})}
+            return web.Response(body=problem, status=status, headers=headers)
+
+    def _admit(self, request: web.BaseRequest) -> None:
+        if self._key is None:
+            if header := foreign_header(request.headers.get("Host"), request.headers.get("Origin")):
+                raise Refusal(403, f"a foreign {header} is refused, since there is no --key-file")
+        elif not same_secret(bearer_token(request.headers.get("Authorization")) or "", self._key):
+            raise Refusal(401, "send the key as Authorization: Bearer KEY")
+
+    async def _route(self, request: web.BaseRequest) -> bytes:
+        if (request.method, request.path) == ("POST", "/evaluate"):
+            return await self._evaluate(request)
+        if (request.method, request.path) == ("GET", "/privacy") and self._privacy:
+            return encoded(**await asyncio.to_thread(self._privacy))
+        routes = "POST /evaluate" + (" and GET /privacy" if self._privacy else "")
+        raise Refusal(405 if request.path == "/evaluate" else 404, f"this server has only {routes}")
+
+    async def _evaluate(self, request: web.BaseRequest) -> bytes:
+        body = bytearray()
+        try:
+            async for chunk in request.content.iter_any():
+                body += chunk
+                self._held_bytes += len(chunk)
+                if max(len(body), request.content_length or 0) > MAX_MESSAGE_BYTES:
+                    raise Refusal(413, f"a request is limited to {MAX_MESSAGE_BYTES >> 20} MiB")
+                if self._held_bytes > _MOST_HELD_BYTES:
+                    raise Refusal(429, "too many requests are waiting")
+            return await asyncio.wrap_future(self._desk.submit(bytes(body)))
+        finally:
+            self._held_bytes -= len(body)
+
+
+async def _start(routes: _Routes, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+    server = web.Server(routes.handle, handler_cancellation=True, auto_decompress=False, access_log=None)
+    runner = web.ServerRunner(server)
+    await runner.setup()
+    await web.SockSite(runner, listener, ssl_context=tls, backlog=1024).start()
