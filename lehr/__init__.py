@@ -8,12 +8,31 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from lehr._body.body import Body
+    from lehr._client.client import Client
+    from lehr._client.errors import ServiceError
+    from lehr._descent.density.library import fit_density
+    from lehr._descent.ising.library import fit_ising
+    from lehr._descent.mirror.library import mirror_descent
     from lehr._errors import BodyError
     from lehr._library.minimize import minimize
     from lehr._library.search import Search
+    from lehr._twostage.library import TwoStage
+    from lehr._walk.sample import sample
 
 __version__ = "0.1.0"
-__all__ = ["Body", "BodyError", "Search", "minimize"]
+__all__ = [
+    "Body",
+    "BodyError",
+    "Client",
+    "Search",
+    "ServiceError",
+    "TwoStage",
+    "fit_density",
+    "fit_ising",
+    "minimize",
+    "mirror_descent",
+    "sample",
+]
 
 # Loaded on first use, so that the command line starts without NumPy and SciPy.
 _HOMES = {
@@ -21,6 +40,7 @@ _HOMES = {
     "BodyError": "_errors",
     "Client": "_client.client",
     "Search": "_library.search",
+    "ServiceError": "_client.errors",
     "TwoStage": "_twostage.library",
     "fit_density": "_descent.density.library",
     "fit_ising": "_descent.ising.library",

@@ -1,6 +1,7 @@
 """From a search's options to a run of the method that they name."""
 
 import secrets
+from collections.abc import Mapping
 from typing import Any
 
 from lehr._body.geometry import Geometry
@@ -16,7 +17,9 @@ def fresh_seed() -> int:
     return secrets.randbits(31)
 
 
-def check_search(options: SearchOptions, geometry: Geometry) -> Task:
+def check_search(
+    options: SearchOptions, geometry: Geometry, sites: Mapping[str, float] | None = None
+) -> Task:
     """Refuses options that do not suit the body. It asks no oracle, not even that of membership."""
     if options.method.type != "mirror_descent" and geometry.free_dimension > MAX_ANNEALED_DIMENSIONS:
         raise InputError(
@@ -24,14 +27,25 @@ def check_search(options: SearchOptions, geometry: Geometry) -> Task:
             f'{MAX_ANNEALED_DIMENSIONS}; use the method "mirror_descent"',
             "method",
         )
-    return Task(geometry, geometry.checked_start(options.start), options.noise, options.tolerance)
+    task = Task(
+        geometry, geometry.checked_start(options.start), options.noise, options.tolerance, sites or {}
+    )
+    if options.method.type == "mirror_descent":
+        from lehr._descent.mirror.solver import check_descent
+
+        check_descent(task, options.method)
+    return task
 
 
 def search_run(
-    options: SearchOptions, geometry: Geometry, checkpoint: bytes | None = None, price: int = 1
+    options: SearchOptions,
+    geometry: Geometry,
+    checkpoint: bytes | None = None,
+    price: int = 1,
+    sites: Mapping[str, float] | None = None,
 ) -> Run:
     """`geometry` is this run's own, from `Geometry.asking`, since it counts the membership queries."""
-    task = check_search(options, geometry)
+    task = check_search(options, geometry, sites)
     if checkpoint is None:
         geometry.require_member(task.start)
     terms = Terms(

@@ -78,12 +78,7 @@ class Run:
         self._boundary = _Boundary(terms.budget, dict(self._rng.bit_generator.state), first)
         if checkpoint is not None:
             self._restore(checkpoint)
-        self.batches = self._boundary.batches  # told so far, which is the position of the next
-        self.queries, self._failed_queries = self._boundary.queries, self._boundary.failed_queries
-        self._membership_offset = self._boundary.membership_queries - membership_calls()
-        self._step: Asking[Epoch | Outcome] | None = None
-        self._batch: Batch | None = None
-        self._answers: Answers | None = None
+        self._rewind()
         self.set_seconds(self._boundary.seconds)
 
     @property
@@ -93,6 +88,11 @@ class Run:
     @property
     def epochs(self) -> int:
         return self._boundary.epoch
+
+    @property
+    def winding_up(self) -> bool:
+        """Whether the search is over. The clock may have decided so, and a clock cannot be replayed."""
+        return self._boundary.ending is not None
 
     @property
     def seconds(self) -> float:
@@ -108,7 +108,7 @@ class Run:
         self._origin = time.monotonic() - seconds
 
     def next(self) -> Batch | Epoch | Outcome:
-        """What happens next. A batch comes back until it is told. After an exception, rebuild the run."""
+        """What happens next. A batch comes back until it is told. An exception rewinds to the checkpoint."""
         if self._batch is not None:
             return self._batch
         if self._boundary.outcome is not None:
@@ -121,6 +121,9 @@ class Run:
         except StopIteration as done:
             self._step = None
             return done.value
+        except BaseException:
+            self._rewind()
+            raise
         if self.queries + self.cost(batch) > (self.budget or 0) or not np.isfinite(batch.points).all():
             raise RuntimeError("the solver asked for a batch that is past the budget or not finite")
         self._batch = batch
@@ -153,6 +156,13 @@ class Run:
             self._boundary, budget=budget, ending=None, closing_queries=None, outcome=None
         )
 
+    def write_off(self, queries: int) -> None:
+        """Charges queries whose stored answers fit no batch any more, and starts the epoch again."""
+        spent = self.queries + queries
+        self._rewind()
+        self.queries = spent
+        self._mark()
+
     def checkpoint(self) -> bytes:
         """The run as of its last epoch or its end."""
         parts = {"boundary": codec.encode(self._boundary), "state": codec.encode(self._state)}
@@ -164,7 +174,16 @@ class Run:
             raise InputError(f"the checkpoint has format {stored['format']}, which needs a later lehr")
         self._boundary = codec.decode(_Boundary, stored["boundary"])
         self._state = codec.decode(self._solver.state_type, stored["state"])
-        self._rng.bit_generator.state = self._boundary.rng
+
+    def _rewind(self) -> None:
+        boundary = self._boundary
+        self._rng.bit_generator.state = boundary.rng
+        self.batches = boundary.batches  # told so far, which is the position of the next
+        self.queries, self._failed_queries = boundary.queries, boundary.failed_queries
+        self._membership_offset = boundary.membership_queries - self._membership_calls()
+        self._step: Asking[Epoch | Outcome] | None = None
+        self._batch: Batch | None = None
+        self._answers: Answers | None = None
 
     def _values_left(self) -> int:
         return ((self.budget or 0) - self.queries) // self.terms.price

@@ -1,5 +1,6 @@
 """What a solver is: a plain state, and a step that calls no objective."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -21,6 +22,7 @@ class Task:
     start: Array | None  # inside the body, perhaps on its boundary
     noise: float | None  # of one query, as the user stated it
     tolerance: float | None
+    sites: Mapping[str, float] = field(default_factory=dict)  # a study's weights, in `Batch._site`'s order
 
 
 @dataclass(frozen=True, eq=False)

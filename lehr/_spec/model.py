@@ -58,3 +58,14 @@ def parse(model: type[M], document: object, prefix: str = "", raises: type[Input
     except ValidationError as error:
         first = next(field_errors(error, document, prefix))
         raise raises(first.message, first.field) from None
+
+
+def plain(value: Any) -> Any:
+    """A copy in which arrays, NumPy's numbers and tuples have become what JSON would hold."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else plain(item) for item in value]
+    if hasattr(value, "toarray"):  # a sparse matrix
+        return value.toarray().tolist()
+    return value.tolist() if hasattr(value, "tolist") else value

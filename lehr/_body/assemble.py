@@ -1,0 +1,215 @@
+"""Checks that the parts of a written body fit together, and gathers them into arrays."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lehr._arrays import Array
+from lehr._body.constraints import Constraints, Quadric
+from lehr._body.refusals import empty
+from lehr._errors import BodyError
+from lehr._limits import MAX_ROWS, MAX_VARIABLES
+from lehr._spec.body import BallSpec, BodySpec, BoxSpec, EllipsoidSpec, LinearSpec, SimplexSpec
+
+_LARGEST = 1e100  # beyond it, or below its inverse, squares leave the range of a float
+_ROUNDING = 1e-12
+
+
+def assemble(spec: BodySpec) -> tuple[Constraints, list[str]]:
+    """The explicit constraints, and a name for each variable."""
+    dimension = _dimension(spec)
+    _check_size(spec, dimension)
+    names = spec.names or [f"x[{index}]" for index in range(dimension)]
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise BodyError(f"{name!r} names {uses} variables", "body.names")
+    gathered = _Gathered(names)
+    for index, part in enumerate(spec.constraints):
+        where = f"constraints[{index}]"
+        if isinstance(part, BoxSpec):
+            gathered.add_bounds(*_sides(part, dimension, where), where)
+        elif isinstance(part, LinearSpec):
+            gathered.add_linear(part, where)
+        elif isinstance(part, SimplexSpec):
+            gathered.add_simplex(part.total, where)
+        elif isinstance(part, BallSpec):
+            gathered.add_ball(part, where)
+        elif isinstance(part, EllipsoidSpec):
+            centre = _numbers(part.center, f"{where}.center") + np.zeros(dimension)
+            gathered.ellipsoids.append(Quadric(centre, _root(part.matrix, where), f"the ellipsoid ({where})"))
+    return gathered.constraints(), names
+
+
+def _lengths(spec: BodySpec) -> Iterator[tuple[str, int]]:
+    """Every field that tells the number of variables."""
+    if spec.dimension:
+        yield "dimension", spec.dimension
+    if spec.names is not None:
+        yield "names", len(spec.names)
+    for index, part in enumerate(spec.constraints):
+        for field in ("lower", "upper") if isinstance(part, BoxSpec) else ("center", "matrix"):
+            if isinstance(value := getattr(part, field, None), list):
+                yield f"constraints[{index}].{field}", len(value)
+        for field in ("A", "matrix"):
+            for row in getattr(part, field, ()):
+                yield f"constraints[{index}].{field}", len(row)
+
+
+def _dimension(spec: BodySpec) -> int:
+    lengths = _lengths(spec)
+    source, dimension = next(lengths, ("", None))
+    if dimension is None:
+        raise BodyError("nothing says how many variables there are; give their number", "body.dimension")
+    if not 1 <= dimension <= MAX_VARIABLES:
+        raise BodyError(
+            f"is for {dimension:,} variables; the limit is 1 to {MAX_VARIABLES:,}", f"body.{source}"
+        )
+    for field, length in lengths:
+        if length != dimension:
+            other = "its first row" if field == source else source
+            raise BodyError(f"is for {length} variables, but {other} is for {dimension}", f"body.{field}")
+    return dimension
+
+
+def _check_size(spec: BodySpec, dimension: int) -> None:
+    rows = sum(len(part.A) for part in spec.constraints if isinstance(part, LinearSpec))
+    curved = sum(isinstance(part, BallSpec | EllipsoidSpec) for part in spec.constraints)
+    if rows + curved * dimension > MAX_ROWS:
+        note = "; a ball or an ellipsoid counts as a row for each variable" if curved else ""
+        raise BodyError(
+            f"has {rows + curved * dimension:,} constraint rows, past the limit of {MAX_ROWS:,}{note}",
+            "body.constraints",
+        )
+
+
+def _numbers(written: object, field: str) -> Array:
+    numbers = np.array(written, float)
+    if (np.abs(numbers) > _LARGEST).any():
+        raise BodyError(f"has a number larger than {_LARGEST:g}; write null for no bound", f"body.{field}")
+    return np.where(np.abs(numbers) < 1 / _LARGEST, 0, numbers)
+
+
+def _sides(part: BoxSpec | LinearSpec, count: int, where: str) -> tuple[Array, Array]:
+    sides = []
+    for field, absent in (("lower", -np.inf), ("upper", np.inf)):
+        side = _numbers(getattr(part, field), f"{where}.{field}")
+        if side.ndim and len(side) != count:
+            raise BodyError(f"has {len(side)} entries, but A has {count} rows", f"body.{where}.{field}")
+        sides.append(np.where(np.isnan(side), absent, side) + np.zeros(count))
+    return sides[0], sides[1]
+
+
+def _root(written: list[list[float]], where: str) -> Array:
+    """An R with RᵀR = the matrix, and a row for each direction that it bounds."""
+    matrix = _numbers(written, f"{where}.matrix")
+    units = np.sqrt(np.abs(np.diag(matrix)))
+    units[units == 0] = 1
+    scaled = matrix / np.outer(units, units)
+    if np.abs(scaled - scaled.T).max() > 1e-6:
+        raise BodyError("must be symmetric", f"body.{where}.matrix")
+    values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)
+    rounding = len(values) * np.finfo(float).eps * abs(values[-1])
+    if values[0] < -100 * rounding or values[-1] <= 0:
+        raise BodyError("must be positive definite, or semidefinite and not zero", f"body.{where}.matrix")
+    kept = values > rounding
+    return (vectors[:, kept] * np.sqrt(values[kept])).T * units
+
+
+class _Gathered:
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names, count = names, len(names)
+        self.lower, self.upper = np.full(count, -np.inf), np.full(count, np.inf)
+        self.lower_sources, self.upper_sources = np.full(count, "", object), np.full(count, "", object)
+        self.singles: list[tuple[int, float, float, str]] = []
+        self.rows: list[tuple[Array, float, str]] = []
+        self.equalities: list[tuple[Array, float, str]] = []
+        self.ellipsoids: list[Quadric] = []
+        self.simplex: tuple[float, str] | None = None
+
+    def add_bounds(self, lower: Array, upper: Array, where: str) -> None:
+        self.lower_sources[lower > self.lower], self.upper_sources[upper < self.upper] = where, where
+        self.lower, self.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
+
+    def add_linear(self, part: LinearSpec, where: str) -> None:
+        if part.lower is None and part.upper is None and part.A:
+            raise BodyError("needs lower, upper or both", f"body.{where}")
+        sides = zip(_numbers(part.A, f"{where}.A"), *_sides(part, len(part.A), where), strict=True)
+        for index, (normal, lower, upper) in enumerate(sides):
+            self._add_row(normal, lower, upper, f"{where}.A[{index}]")
+
+    def _add_row(self, normal: Array, lower: float, upper: float, where: str) -> None:
+        used = np.flatnonzero(normal)
+        if lower - upper > _ROUNDING * abs(lower) or (not len(used) and not lower <= 0 <= upper):
+            raise empty([f"{lower:g} ≤ {where}·x ≤ {upper:g}"])
+        if len(used) == 1:
+            low, high = sorted([lower / normal[used[0]], upper / normal[used[0]]])
+            self.singles.append((int(used[0]), low, high, where))
+        elif len(used) and lower >= upper:
+            self.equalities.append((normal, upper, f"{where}·x = {upper:g}"))
+        elif len(used):
+            if upper < np.inf:
+                self.rows.append((normal, upper, f"{where}·x ≤ {upper:g}"))
+            if lower > -np.inf:
+                self.rows.append((-normal, -lower, f"{where}·x ≥ {lower:g}"))
+
+    def add_simplex(self, total: float, where: str) -> None:
+        count, label = len(self.names), f"Σx = {total:g} ({where})"
+        if self.simplex is None:
+            self.simplex = total, label
+            self.add_bounds(np.zeros(count), np.full(count, np.inf), where)
+            self.equalities.append((np.ones(count), float(_numbers(total, f"{where}.total")), label))
+        elif self.simplex[0] != total:
+            raise empty([self.simplex[1], label])
+
+    def add_ball(self, part: BallSpec, where: str) -> None:
+        centre = _numbers(part.center, f"{where}.center") + np.zeros(len(self.names))
+        radius = float(_numbers(part.radius, f"{where}.radius"))
+        if radius < 0:
+            raise BodyError("the body is empty: the radius is negative", f"body.{where}.radius")
+        if radius == 0:
+            self.add_bounds(centre, centre, where)
+        else:
+            self.ellipsoids.append(
+                Quadric(centre, np.eye(len(centre)) / radius, f"the ball ({where})", radius)
+            )
+
+    def _fold_singles(self) -> None:
+        """A row on one variable is a bound. If it misses a box by rounding alone, the box wins."""
+        for index, low, high, where in self.singles:
+            if 0 < low - self.upper[index] <= _ROUNDING * abs(low) < np.inf:
+                low = self.upper[index]
+            if 0 < self.lower[index] - high <= _ROUNDING * abs(high) < np.inf:
+                high = self.lower[index]
+            if low > self.lower[index]:
+                self.lower[index], self.lower_sources[index] = low, where
+            if high < self.upper[index]:
+                self.upper[index], self.upper_sources[index] = high, where
+
+    def constraints(self) -> Constraints:
+        self._fold_singles()
+        lower_labels, upper_labels = (
+            np.array(
+                [f"{n} {sign} {b:.12g} ({s})" for n, b, s in zip(self.names, *side, strict=True)], object
+            )
+            for sign, side in (
+                ("≥", (self.lower, self.lower_sources)),
+                ("≤", (self.upper, self.upper_sources)),
+            )
+        )
+        for index in np.flatnonzero(self.lower > self.upper)[:1]:
+            raise empty([lower_labels[index], upper_labels[index]])
+        shape = (-1, len(self.names))
+        return Constraints(
+            lower=self.lower,
+            upper=self.upper,
+            normals=np.array([row[0] for row in self.rows], float).reshape(shape),
+            limits=np.array([row[1] for row in self.rows], float),
+            equalities=np.array([row[0] for row in self.equalities], float).reshape(shape),
+            levels=np.array([row[1] for row in self.equalities], float),
+            ellipsoids=tuple(self.ellipsoids),
+            lower_labels=lower_labels,
+            upper_labels=upper_labels,
+            row_labels=np.array([row[2] for row in self.rows], object),
+            equality_labels=np.array([row[2] for row in self.equalities], object),
+        )

@@ -1,0 +1,129 @@
+"""The public `Body`, and every other form in which a body may be given."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lehr._body.geometry import Geometry
+from lehr._body.membership import Contains
+from lehr._errors import BodyError, InputError
+from lehr._files.documents import read_document
+from lehr._files.text import ending
+from lehr._spec.body import BodySpec
+from lehr._spec.model import parse, plain
+
+BodyLike = Any
+"""A dict of constraints, a `Body`, a list of (lower, upper) pairs, or SciPy's `Bounds`."""
+
+
+class Body:
+    """A bounded convex set, checked and prepared once for any number of searches.
+
+    Raises `BodyError` if the description is malformed, empty or unbounded.
+    """
+
+    def __init__(self, description: BodyLike) -> None:
+        self._geometry: Geometry = geometry_of(description)
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> "Body":
+        """Opens a `.json`, `.yaml`, `.ine` or `.mps` file, gzipped or not."""
+        try:
+            return cls(read_body_document(Path(path)))
+        except InputError as error:
+            raise BodyError(error.message, error.field) from None
+
+    @property
+    def dimension(self) -> int:
+        return self._geometry.dimension
+
+    @property
+    def free_dimension(self) -> int:
+        """The dimensions that are left once the equalities, stated or hidden, are removed."""
+        return self._geometry.free_dimension
+
+    @property
+    def names(self) -> list[str] | None:
+        return self._geometry.names and list(self._geometry.names)
+
+    def contains(self, x: ArrayLike) -> bool:
+        """Whether box bounds hold exactly, the rest to 1e-9 relative, and every membership oracle agrees."""
+        point, geometry = np.asarray(x, float), self._geometry
+        if point.shape != (self.dimension,):
+            raise InputError(f"has shape {point.shape}, but the body has {self.dimension} variables", "x")
+        return geometry.contains(point)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The body as a job states it."""
+        if self._geometry.has_functions:
+            raise BodyError("a `contains` function cannot be written as JSON; serve it at a `url`", "body")
+        return self._geometry.spec.model_dump(exclude_unset=True)
+
+    def __repr__(self) -> str:
+        return f"<Body of {self.dimension} variables, {self.free_dimension} of them free>"
+
+
+def read_body_document(path: Path) -> Any:
+    if ending(path) == ".ine":
+        from lehr._files.ine import read_ine_body
+
+        return read_ine_body(path)
+    if ending(path) == ".mps":
+        from lehr._files.mps import read_mps_body
+
+        return read_mps_body(path)
+    if ending(path) not in (".json", ".yaml", ".yml"):
+        raise BodyError(f"{path.name}: a body file must end in .json, .yaml, .ine or .mps")
+    return read_document(path)
+
+
+def geometry_of(body: BodyLike, start: ArrayLike | None = None) -> Geometry:
+    """`start` tells the dimension of a `Bounds` whose sides are single numbers, as it does in SciPy."""
+    if isinstance(body, Geometry):
+        return body
+    if isinstance(body, Body):
+        return body._geometry
+    if isinstance(body, BodySpec):
+        return Geometry(body)
+    document = plain(body if isinstance(body, Mapping) else _box(body, start))
+    functions = _take_functions(document)
+    return Geometry(parse(BodySpec, document, "body", BodyError), functions)
+
+
+def _box(bounds: Any, start: ArrayLike | None) -> dict[str, Any]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub") and not hasattr(bounds, "A"):
+        lower, upper = np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub)
+        if len(lower) == 1 and start is not None:
+            lower, upper = lower.repeat(np.size(start)), upper.repeat(np.size(start))
+        return {"constraints": [{"type": "box", "lower": lower, "upper": upper}]}
+    if bounds is None or isinstance(bounds, str | PathLike) or not np.iterable(bounds):
+        hint = "; open a file with lehr.Body.read" if isinstance(bounds, str | PathLike) else ""
+        raise BodyError(
+            f"must be a dict, a lehr.Body, a list of (lower, upper) pairs or Bounds{hint}", "body"
+        )
+    pairs = plain(list(bounds))
+    if not pairs:
+        raise BodyError("has 0 bounds; give a (lower, upper) pair for each variable", "body")
+    for index, pair in enumerate(pairs):
+        if not isinstance(pair, list) or len(pair) != 2:
+            raise BodyError(f"must be a (lower, upper) pair, not {pair!r:.60}", f"body[{index}]")
+    lower, upper = zip(*pairs, strict=True)
+    return {"constraints": [{"type": "box", "lower": lower, "upper": upper}]}
+
+
+def _take_functions(document: dict[str, Any]) -> list[Contains]:
+    """The models know only JSON, so an open box holds the place of each `contains` function."""
+    functions: list[Contains] = []
+    parts = document.get("constraints")
+    for index, part in enumerate(parts if isinstance(parts, list) else ()):
+        if isinstance(part, dict) and part.get("type") == "membership" and "contains" in part:
+            if not callable(part["contains"]) or len(part) > 2:
+                field = f"body.constraints[{index}].contains"
+                raise BodyError("must be a function of one point, with no other field beside it", field)
+            functions.append(part["contains"])
+            document["constraints"][index] = {"type": "box"}
+    return functions

@@ -1,0 +1,40 @@
+"""A body as a sparse cone program, for the sizes and shapes that have no faster method."""
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from lehr._arrays import Array
+from lehr._body.constraints import Constraints
+from lehr._body.frame import Frame
+
+
+class ConeProgram:
+    """In the variables u = (x − origin) / spread, so that the solver's tolerances are relative."""
+
+    def __init__(self, constraints: Constraints, frame: Frame) -> None:
+        self._origin, self.units = frame.origin, frame.spread
+        faces, limits = constraints.sparse_faces(self._origin, self.units)
+        flats = constraints.equalities * self.units
+        flats = flats / np.maximum(np.linalg.norm(flats, axis=1, keepdims=True), 1e-300)
+        blocks, sides = [sparse.csr_array(flats), faces], [np.zeros(len(flats)), limits]
+        self._cones = [clarabel.ZeroConeT(len(flats)), clarabel.NonnegativeConeT(len(limits))]
+        for shape in constraints.ellipsoids:
+            blocks.append(sparse.csr_array(np.pad(-shape.root * self.units, ((1, 0), (0, 0)))))
+            sides.append(np.append(1, shape.images(self._origin)))
+            self._cones.append(clarabel.SecondOrderConeT(len(shape.root) + 1))
+        self._matrix, self._sides = sparse.csc_matrix(sparse.vstack(blocks)), np.concatenate(sides)
+        self._settings = clarabel.DefaultSettings()
+        self._settings.verbose, self._settings.max_threads = False, 1
+
+    def minimiser(self, slope: Array, bends: Array) -> Array:
+        """The x that minimises slope·u + Σ bend·u²/2."""
+        curvature = sparse.csc_matrix(sparse.diags_array(bends))
+        solver = clarabel.DefaultSolver(
+            curvature, slope, self._matrix, self._sides, self._cones, self._settings
+        )
+        return self._origin + self.units * np.array(solver.solve().x)
+
+    def nearest(self, x: Array) -> Array:
+        size = self.units.max() ** 2
+        return self.minimiser((self._origin - x) * self.units / size, self.units**2 / size)

@@ -1,0 +1,60 @@
+"""Finds a point strictly inside a region, or the constraints that prevent one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from lehr._arrays import Array, Flags
+from lehr._body.barrier import Barrier
+from lehr._body.region import Ellipsoid, Region
+
+RESOLUTION = 1e-13  # a depth below this, relative to the numbers that make it up, is rounding error
+_GROWTH = 20.0
+_MOST_STAGES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Depth:
+    verdict: Literal["inside", "flat", "empty"]
+    z: Array
+    binding: Flags  # of the rows, then the ellipsoids: those that hold as equalities, or that conflict
+
+
+def deepest(region: Region, sizes: Callable[[Array], Array] | None = None) -> Depth:
+    """Maximises the distance t to the nearest constraint, until its sign is certain. The region is bounded.
+
+    `sizes(z)` gives the size of the terms in each constraint, to which its rounding error is relative.
+    """
+    barrier, lengths = _lifted(region)
+    point, rise = np.zeros(region.dimension + 1), np.eye(region.dimension + 1)[-1]
+    distances = barrier.slacks(point) / lengths
+    gap = 2 * max(-distances.min(), np.abs(distances).max() / 2, 1e-100)
+    point[-1] = distances.min() - gap
+    for _ in range(_MOST_STAGES):
+        # On the central path, the greatest depth is at most `gap` above t.
+        point, factor = barrier.minimise(point, -rise * len(lengths) / gap)
+        z, depth = point[:-1], point[-1]
+        duals = lengths / barrier.slacks(point)
+        duals /= duals.sum()
+        reach = np.linalg.norm(solve_triangular(factor, np.eye(len(point)), check_finite=False))
+        rounding = RESOLUTION * (reach + (duals @ (sizes(z) / lengths) if sizes else np.linalg.norm(z)))
+        if depth > 10 * rounding:
+            return Depth("inside", z, np.zeros(len(duals), bool))
+        if gap < max(rounding, -1e-6 * depth):
+            break
+        gap /= _GROWTH
+    return Depth("empty" if depth + 2 * gap < -100 * rounding else "flat", z, duals > 1e-4 * duals.max())
+
+
+def _lifted(region: Region) -> tuple[Barrier, Array]:
+    """The barrier in (z, t), and how fast each slack falls with distance."""
+    plain = Barrier.of(region)
+    bends = [2 * np.linalg.norm(ellipsoid.matrix) for ellipsoid in region.ellipsoids]
+    lengths = np.concatenate([np.linalg.norm(region.normals, axis=1), bends])
+    ellipsoids = tuple(Ellipsoid(np.pad(e.matrix, ((0, 0), (0, 1))), e.offset) for e in region.ellipsoids)
+    return Barrier(
+        np.column_stack([plain.normals, lengths]), plain.limits, ellipsoids, plain.weights
+    ), lengths

@@ -1,0 +1,123 @@
+"""How far each variable can reach: its unit, and whether it is bounded at all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import LinearConstraint, milp
+
+from lehr._arrays import Array, Flags
+from lehr._body.constraints import Constraints
+
+_PASSES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """A box around the body, open where reasoning one row at a time finds no end."""
+
+    low: Array
+    high: Array
+    units: Array  # a positive length for each variable, so that no threshold need be absolute
+
+
+def extent_of(constraints: Constraints) -> Extent:
+    low, high = constraints.lower, constraints.upper
+    for shape in constraints.ellipsoids:
+        if len(shape.root) == len(low):
+            reach = shape.radius or np.linalg.norm(np.linalg.inv(shape.root), axis=1)
+            low, high = _narrowed(low, high, shape.centre - reach, shape.centre + reach)
+    normals = np.vstack([constraints.normals, constraints.equalities, -constraints.equalities])
+    limits = np.concatenate([constraints.limits, constraints.levels, -constraints.levels])
+    for _ in range(_PASSES if len(limits) else 0):
+        before = high - low
+        low, high = _narrowed(low, high, *_implied(normals, limits, low, high))
+        if (high - low >= before / 2).all() and np.isfinite(before).all():
+            break
+    roots = [shape.root for shape in constraints.ellipsoids if len(shape.root) < len(low)]
+    sides = np.concatenate([limits, *(np.ones(len(root)) for root in roots)])
+    return Extent(low, high, _units(high - low, np.vstack([normals, *roots]), sides))
+
+
+def _narrowed(low: Array, high: Array, new_low: Array, new_high: Array) -> tuple[Array, Array]:
+    """A range that closes is left as it was: it would give no unit, and the interior search names the cause."""
+    new_low, new_high = np.maximum(low, new_low), np.minimum(high, new_high)
+    stays_open = new_high - new_low >= 1e-9 * np.minimum(np.abs(new_low), np.abs(new_high)) + 1e-100
+    return np.where(stays_open, new_low, low), np.where(stays_open, new_high, high)
+
+
+def _implied(normals: Array, limits: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The bounds that each row gives a variable when all the others are as helpful as they can be."""
+    with np.errstate(all="ignore"):
+        least = np.where(normals == 0, 0, normals * np.where(normals > 0, low, high))
+        endless = ~np.isfinite(least)
+        least[endless] = 0
+        # The margin covers what is lost by taking one large term back out of a sum.
+        room = limits - least.sum(1) + 1e-14 * np.abs(least).sum(1)
+        bounds = (room[:, None] + least) / normals
+    usable = endless.sum(1, keepdims=True) == endless
+    return (
+        bounds.max(0, where=usable & (normals < 0), initial=-np.inf),
+        bounds.min(0, where=usable & (normals > 0), initial=np.inf),
+    )
+
+
+def _units(widths: Array, normals: Array, limits: Array) -> Array:
+    """A variable with no width takes the length at which it typically starts to matter in its rows."""
+    units, sizes = np.where(np.isfinite(widths), widths, 0), np.abs(normals)
+    for _ in range(_PASSES):
+        unknown = np.flatnonzero(np.isinf(widths) & (units == 0))
+        row_sizes = np.abs(limits) + sizes @ units
+        for index in unknown:
+            telling = (sizes[:, index] > 0) & (row_sizes > 0)
+            if telling.any():
+                units[index] = np.median(row_sizes[telling] / sizes[telling, index])
+    return np.where(units > 0, np.clip(units, 1e-100, 1e101), 1)
+
+
+def escapes(constraints: Constraints, extent: Extent) -> tuple[Flags, Flags]:
+    """The variables that can rise, and fall, without limit. Bounding those sides bounds the body."""
+    rising, falling = np.zeros((2, len(extent.low)), bool)
+    while True:
+        capped, floored = np.isfinite(extent.high) | rising, np.isfinite(extent.low) | falling
+        direction = _ray(constraints, extent.units, capped, floored)
+        if direction is None:
+            return rising, falling
+        moving = np.abs(direction) > 1e-7 * np.abs(direction).max()
+        up, down = moving & (direction > 0) & ~capped, moving & (direction < 0) & ~floored
+        if not (up.any() or down.any()):
+            return rising, falling
+        rising, falling = rising | up, falling | down
+
+
+def _ray(constraints: Constraints, units: Array, capped: Flags, floored: Flags) -> Array | None:
+    """A direction, in units, that no constraint opposes."""
+    loose = ~(capped & floored)
+    if not loose.any():
+        return None
+    axes = np.eye(loose.sum())
+    walls = np.vstack(
+        [_unit_rows(constraints.normals, units, loose), axes[capped[loose]], -axes[floored[loose]]]
+    )
+    flats = [constraints.equalities, *(shape.root for shape in constraints.ellipsoids)]
+    held = _unit_rows(np.vstack(flats), units, loose)
+    direction = np.zeros(len(units))
+    if len(walls):
+        # If a ray leaves any wall, scaling it takes the sum to −1 or below; if none does, the sum is 0.
+        sides = [LinearConstraint(walls, -1, 0), LinearConstraint(held, 0, 0)]
+        found = milp(walls.sum(0), constraints=sides, bounds=(-np.inf, np.inf))
+        if found.success and found.fun < -0.5:
+            direction[loose] = found.x
+            return direction
+    stacked = np.vstack([walls, held])
+    lines = null_space(np.linalg.qr(stacked, mode="r"), 1e-12) if len(stacked) else axes
+    if not lines.size:
+        return None
+    direction[loose] = lines @ np.sqrt(np.arange(2, lines.shape[1] + 2))  # a mix in which nothing cancels
+    return direction
+
+
+def _unit_rows(rows: Array, units: Array, columns: Flags) -> Array:
+    scaled = (rows * units)[:, columns]
+    lengths = np.abs(scaled).max(1, initial=0)
+    return scaled[lengths > 0] / lengths[lengths > 0, None]

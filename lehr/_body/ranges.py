@@ -1,0 +1,64 @@
+"""The least and the greatest value of each variable on a body."""
+
+from collections.abc import Callable
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from lehr._arrays import Array
+from lehr._body.conic import ConeProgram
+from lehr._body.constraints import Constraints
+from lehr._body.frame import Frame
+
+Extreme = Callable[[int, float], Array]  # (variable, sign) -> a point where sign·x[variable] is least
+
+
+def ranges(constraints: Constraints, frame: Frame, count: int | None) -> tuple[Array, Array]:
+    """Of the first `count` variables."""
+    if constraints.is_box or not frame.basis.size:
+        return constraints.lower[:count], constraints.upper[:count]
+    extreme = (_curved if constraints.ellipsoids else _polyhedral)(constraints, frame)
+    low, high = frame.origin, frame.origin
+    for index in range(len(low))[:count]:
+        for sign, bound in ((1.0, constraints.lower[index]), (-1.0, constraints.upper[index])):
+            if bound not in (low[index], high[index]):  # else another variable's extreme has shown it
+                x = np.clip(extreme(index, sign), constraints.lower, constraints.upper)
+                low, high = np.minimum(low, x), np.maximum(high, x)
+    return low[:count], high[:count]
+
+
+def _polyhedral(constraints: Constraints, frame: Frame) -> Extreme:
+    """One warm linear program, in the sparse variables u = (x − origin) / spread."""
+    origin, units = frame.origin, np.where(frame.spread > 0, frame.spread, 1)
+    rows = np.vstack([constraints.normals, constraints.equalities]) * frame.spread
+    lengths = np.maximum(np.abs(rows).max(1), 1e-300)
+    upper = np.append(constraints.limits - constraints.normals @ origin, 0 * constraints.levels) / lengths
+    lower = np.append(np.full(len(constraints.limits), -np.inf), 0 * constraints.levels)
+    matrix = sparse.csr_array(rows / lengths[:, None])
+    least, most = (constraints.lower - origin) / units, (constraints.upper - origin) / units
+    program = highspy.Highs()
+    program.silent()
+    program.addVars(len(origin), least, most)
+    program.addRows(len(rows), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def extreme(index: int, sign: float) -> Array:
+        program.changeColCost(index, sign)
+        program.run()
+        u = np.array(program.getSolution().col_value)
+        program.changeColCost(index, 0)
+        return np.select([u <= least, u >= most], [constraints.lower, constraints.upper], origin + units * u)
+
+    return extreme
+
+
+def _curved(constraints: Constraints, frame: Frame) -> Extreme:
+    program, variables = ConeProgram(constraints, frame), np.arange(len(frame.origin))
+
+    def extreme(index: int, sign: float) -> Array:
+        x = program.minimiser(sign * (variables == index), 0.0 * variables)
+        for end in (constraints.lower, constraints.upper, 0.0):  # the solver stops just short
+            x = np.where(np.abs(x - end) < 1e-6 * program.units, end, x)
+        return x
+
+    return extreme

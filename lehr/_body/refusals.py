@@ -1,0 +1,30 @@
+"""The words in which an empty or unbounded body is refused."""
+
+from collections.abc import Iterable
+
+from lehr._errors import BodyError
+
+_MOST_NAMED = 8
+
+
+def listed(things: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(things))
+    if len(distinct) > _MOST_NAMED:
+        distinct[_MOST_NAMED - 1 :] = [f"{len(distinct) - _MOST_NAMED + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(distinct[:-1]), *distinct[-1:]]))
+
+
+def empty(labels: Iterable[str]) -> BodyError:
+    conflict = list(dict.fromkeys(labels))
+    verb = "cannot hold" if len(conflict) == 1 else "cannot hold together"
+    return BodyError(f"the body is empty: {listed(conflict)} {verb}", "body")
+
+
+def unbounded(rising: list[str], falling: list[str]) -> BodyError:
+    escapes = [
+        f"{listed(names)} can {move} without limit"
+        for names, move in ((rising, "rise"), (falling, "fall"))
+        if names
+    ]
+    bounds = " and ".join(side for side, names in (("upper", rising), ("lower", falling)) if names)
+    return BodyError(f"the body is unbounded: {', and '.join(escapes)}; add {bounds} bounds", "body")

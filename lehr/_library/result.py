@@ -1,0 +1,78 @@
+"""What a search returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lehr._arrays import Array
+from lehr._solver.records import Epoch, Outcome, StopReason
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The best point, and how good it is.
+
+    `value` and its 95% `interval` come from fresh queries at `x`. `gap_estimate` is a cautious estimate
+    of how far that value is from the optimum. `seed` repeats the run.
+    """
+
+    x: Array
+    value: float | None
+    interval: tuple[float, float] | None
+    gap_estimate: float | None
+    queries: int
+    failed_queries: int
+    membership_queries: int
+    stop_reason: StopReason
+    message: str
+    seed: int
+    names: list[str] | None
+    epochs: list[Epoch]
+    _fit: dict[str, Any] | None = field(default=None)
+
+    @property
+    def fun(self) -> float | None:
+        return self.value
+
+    @property
+    def nfev(self) -> int:
+        return self.queries
+
+    @property
+    def nit(self) -> int:
+        return len(self.epochs)
+
+    @property
+    def success(self) -> bool:
+        return self.stop_reason != "cancelled"
+
+    def plot(self) -> Any:
+        """The run, epoch by epoch, as a Plotly figure."""
+        from lehr._library.plot import figure
+
+        return figure(self)
+
+    def __repr__(self) -> str:
+        value = "unknown" if self.value is None else f"{self.value:.8g}"
+        if self.interval and self.interval[0] < self.interval[1]:
+            value += f"  (95% interval {self.interval[0]:.8g} to {self.interval[1]:.8g})"
+        lines = {
+            "x": self._point(),
+            "value": value,
+            "gap_estimate": "unknown" if self.gap_estimate is None else f"{self.gap_estimate:.2g}",
+            "queries": f"{self.queries:,} in {self.nit:,} epochs",
+            "stop_reason": self.stop_reason,
+            "message": self.message,
+        }
+        return "\n".join(f"{name:>12}: {text}" for name, text in lines.items())
+
+    def _point(self) -> str:
+        if self.names and len(self.names) <= 20:
+            return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.names, self.x, strict=True))
+        return np.array2string(self.x, precision=6, threshold=20, separator=", ", prefix=" " * 14)
+
+
+def result_of(outcome: Outcome, seed: int, names: list[str] | None, epochs: list[Epoch]) -> Result:
+    shared = vars(outcome) | {"x": outcome.x.copy()}
+    return Result(_fit=shared.pop("fit"), **shared, seed=seed, names=names, epochs=epochs)
