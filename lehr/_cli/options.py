@@ -24,7 +24,7 @@ class Count(click.ParamType):  # type: ignore[type-arg]
                 return int(number)
         except InvalidOperation:
             pass
-        self.fail(f"{value!r} is not a whole number, such as 5000 or 1e5", param, ctx)
+        raise click.BadParameter(f"{value!r} is not a whole number, such as 5000 or 1e5", ctx, param)
 
 
 COUNT = Count()

@@ -2,18 +2,15 @@
 
 import json
 import math
-import shutil
-import textwrap
 
 import click
 
 from lehr._cli.progress import follow, fraction_done
-from lehr._cli.text import counted, duration, number, printable, table
+from lehr._cli.text import counted, duration, facts, number, table, variable_names
 from lehr._client.client import Client
 from lehr._client.records import Epoch, Job, Result
 
 MOST_VARIABLES_SHOWN = 40
-LABEL_WIDTH = 10
 
 
 def print_json(document: object) -> None:
@@ -45,24 +42,18 @@ def require_success(job: Job) -> None:
 
 
 def _facts(job: Job) -> str:
-    width = max(40, min(shutil.get_terminal_size().columns, 100))
-    facts = {"job": f"{job.id}  {job.name or ''}", "status": _status(job), "waiting": job.waiting_for}
-    if job.spec.get("budget"):
-        facts["queries"] = _queries(job)
-    if latest := job.result or job.progress:
-        facts["value"] = _value(latest)
-        if latest.gap_estimate is not None:
-            facts["gap"] = f"about {number(latest.gap_estimate, 2)} or less"
-    facts["message"] = job.result.message if job.result else None
-    return "\n".join(
-        textwrap.fill(
-            printable(text),
-            width,
-            initial_indent=label.ljust(LABEL_WIDTH),
-            subsequent_indent=" " * LABEL_WIDTH,
-        )
-        for label, text in facts.items()
-        if text
+    latest = job.result or job.progress
+    gap = latest.gap_estimate if latest else None
+    return facts(
+        {
+            "job": f"{job.id}  {job.name or ''}",
+            "status": _status(job),
+            "waiting": job.waiting_for,
+            "queries": _queries(job) if job.spec.get("budget") else None,
+            "value": _value(latest) if latest else None,
+            "gap": None if gap is None else f"about {number(gap, 2)} or less",
+            "message": job.result.message if job.result else None,
+        }
     )
 
 
@@ -120,7 +111,7 @@ def _variables(job: Job) -> str:
         return ""
     if job.kind != "minimize":
         return f"The model is in `result.fit` of `lehr status {job.id} --json`." if job.result else ""
-    names = job.spec["body"].get("names") or [f"x[{index}]" for index in range(len(latest.x))]
+    names = variable_names(job.spec["body"].get("names"), len(latest.x))
     rows = [(name, number(value, 8)) for name, value in zip(names, latest.x, strict=True)]
     hidden = len(rows) - MOST_VARIABLES_SHOWN
     more = f"\nand {hidden:,} more, which --json shows" if hidden > 0 else ""

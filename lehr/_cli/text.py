@@ -1,6 +1,11 @@
 """Numbers, times and tables as a terminal shows them."""
 
-from collections.abc import Iterable, Sequence
+import shutil
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+
+LABEL_WIDTH = 11
+NARROWEST, WIDEST = 40, 100
 
 
 def number(value: float | None, digits: int = 6) -> str:
@@ -34,3 +39,18 @@ def table(rows: Iterable[Sequence[str]], align: str) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+def facts(texts: Mapping[str, str | None]) -> str:
+    """A line for each label that has a text."""
+    width = max(NARROWEST, min(shutil.get_terminal_size((WIDEST, 0)).columns, WIDEST))
+    wrapper = textwrap.TextWrapper(
+        width, subsequent_indent=" " * LABEL_WIDTH, break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(
+        wrapper.fill(label.ljust(LABEL_WIDTH) + printable(text)) for label, text in texts.items() if text
+    )
+
+
+def variable_names(names: Sequence[str] | None, dimension: int) -> Sequence[str]:
+    return names or [f"x[{index}]" for index in range(dimension)]

@@ -1,0 +1,64 @@
+# echo "LEHR_API_KEYS=$(openssl rand -hex 24)" > .env
+# docker compose up --build --scale worker=4
+name: lehr
+
+x-part: &part
+  build: .
+  init: true
+  restart: unless-stopped
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  networks: [default, store]
+  depends_on:
+    redis:
+      condition: service_healthy
+
+services:
+  redis:
+    image: redis:8-alpine
+    # A reply is on the disk before it is used, and a full store refuses writes rather than forget a job.
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction]
+    restart: unless-stopped
+    networks: [store]
+    volumes: ["jobs:/data"]
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      start_period: 60s
+
+  api:
+    <<: *part
+    command: [api, --host, 0.0.0.0, --port, "8000"]
+    environment:
+      LEHR_REDIS_URL: &store redis://redis:6379
+      LEHR_API_KEYS: ${LEHR_API_KEYS:?set it to a long random key, or to several with commas between}
+    # Keys travel in the clear, so put a proxy with TLS in front before you publish this more widely.
+    ports: ["127.0.0.1:8000:8000"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz')"]
+      interval: 10s
+      start_period: 30s
+
+  worker:
+    <<: *part
+    command: [worker]
+    environment:
+      LEHR_REDIS_URL: *store
+      # Oracles at private addresses, this machine's among them, are refused unless they are listed here.
+      LEHR_ORACLE_ALLOW: ${LEHR_ORACLE_ALLOW:-}
+    extra_hosts: ["host.docker.internal:host-gateway"]
+    # Time to receive the replies that are in flight, and to store them.
+    stop_grace_period: 15s
+    deploy:
+      replicas: 2
+    healthcheck:
+      test: [CMD, lehr, worker, --check]
+      interval: 30s
+      start_period: 30s
+
+networks:
+  store:
+    internal: true
+
+volumes:
+  jobs:

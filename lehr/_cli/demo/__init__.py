@@ -1,0 +1,31 @@
+"""`lehr demo`."""
+
+import sys
+from contextlib import suppress
+
+import click
+
+
+@click.command()
+@click.option("--exit", "then_exit", is_flag=True, help="Stop after the result, and do not keep serving.")
+def demo(then_exit: bool) -> None:
+    """Fit one model to four generated hospitals that share no records.
+
+    It starts the service and four `lehr site` processes on free ports, in a temporary folder, and shows the
+    fit beside the exact one on the pooled data. On a terminal it then keeps serving, for the dashboard.
+
+    \b
+    Examples:
+      lehr demo
+      lehr demo --exit
+    """
+    from lehr._cli.demo.study import run_study, started
+
+    with started() as (service, sites):
+        page = run_study(service, sites)
+        if then_exit or not (sys.stdin.isatty() and sys.stdout.isatty()):
+            click.echo(f"\nThe dashboard was at {page}. On a terminal, `lehr demo` keeps it open.")
+            return
+        click.echo(f"\nThe dashboard is at {page}\nCtrl-C stops the demo and removes its files.")
+        with suppress(KeyboardInterrupt):
+            service.supervisor.run_until_interrupted()

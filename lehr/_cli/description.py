@@ -1,0 +1,94 @@
+"""A job or a body in words, for `lehr check`."""
+
+from collections import Counter
+from typing import Any
+from urllib.parse import urlsplit
+
+from lehr._anneal.direct import cost
+from lehr._body.body import geometry_of
+from lehr._body.geometry import Geometry
+from lehr._cli.text import counted, facts, number, table, variable_names
+from lehr._jobs import check_job
+from lehr._spec.fits import FitDensityJob, FitIsingJob
+from lehr._spec.job import MinimizeJob, parse_job
+
+# Each range may take two linear programs.
+MOST_RANGES = 200
+
+
+def describe_body(document: dict[str, Any]) -> list[str]:
+    geometry = geometry_of(document)
+    return [facts(_body_facts(geometry)), _ranges(geometry)]
+
+
+def describe_job(document: dict[str, Any]) -> list[str]:
+    job = parse_job(document)
+    geometry = check_job(job).geometry
+    if not isinstance(job, MinimizeJob):
+        return [facts(_fit_facts(job))]
+    assert geometry
+    notes = [cost.describe(job, geometry)]
+    if job.objective.type == "two_stage":
+        from lehr._twostage.describe import describe
+
+        notes.insert(0, describe(job.objective, job, geometry))
+    return [facts(_search_facts(job) | _body_facts(geometry)), _ranges(geometry), *map("\n".join, notes)]
+
+
+def _search_facts(job: MinimizeJob) -> dict[str, str | None]:
+    return {
+        "job": job.name,
+        "objective": f"{'maximise' if job.maximize else 'minimise'} {_objective(job)}",
+        "budget": counted(job.budget, "query", "queries"),
+        "method": job.method.type,
+        "tolerance": None if job.tolerance is None else number(job.tolerance),
+        "time": None if job.time_limit is None else f"at most {number(job.time_limit)} s",
+        "noise": None if job.noise is None else number(job.noise),
+        "seed": None if job.seed is None else str(job.seed),
+    }
+
+
+def _objective(job: MinimizeJob) -> str:
+    objective = job.objective
+    if objective.type == "http":
+        # A password or a query string may be a secret.
+        parts = urlsplit(objective.url)
+        address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        return f"what {address} answers ({objective.protocol} protocol)"
+    if objective.type == "sites":
+        names = ", ".join(site.name for site in objective.sites)
+        return f"the weighted mean of {counted(len(objective.sites), 'site')}: {names}"
+    return (
+        "what is answered by pulling" if objective.type == "pull" else "a two-stage program's expected cost"
+    )
+
+
+def _fit_facts(job: FitIsingJob | FitDensityJob) -> dict[str, str | None]:
+    if isinstance(job, FitIsingJob):
+        model = f"an Ising model with rho {number(job.rho)}"
+    else:
+        model = f"a density of degree {job.degree}"
+    return {"job": job.name, "fit": f"{model}, to {counted(len(job.data), 'row')}", "method": job.method.type}
+
+
+def _body_facts(geometry: Geometry) -> dict[str, str | None]:
+    kinds: Counter[str] = Counter()
+    for part in geometry.spec.constraints:
+        kinds.update({"linear row": len(part.A)} if part.type == "linear" else {part.type: 1})
+    plurals = {"box": "boxes", "simplex": "simplices"}
+    size = f"{counted(geometry.dimension, 'variable')}, {counted(geometry.free_dimension, 'free dimension')}"
+    return {
+        "body": size if geometry.free_dimension else f"{size}: a single point",
+        "made of": ", ".join(counted(count, kind, plurals.get(kind, "")) for kind, count in kinds.items()),
+        "note": "Membership was not asked, so the body may be smaller." if geometry.has_membership else None,
+    }
+
+
+def _ranges(geometry: Geometry) -> str:
+    names = variable_names(geometry.names, geometry.dimension)
+    rows = [
+        (name, number(low, 8), number(high, 8), "fixed" if low == high else "")
+        for name, low, high in zip(names[:MOST_RANGES], *geometry.ranges(MOST_RANGES), strict=True)
+    ]
+    more = f"\nand {len(names) - len(rows):,} more" if len(names) > len(rows) else ""
+    return table([("variable", "from", "to", ""), *rows], "<>><") + more

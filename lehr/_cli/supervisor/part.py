@@ -1,0 +1,111 @@
+"""One process that is kept alive, and that cannot outlive its supervisor."""
+
+import os
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import click
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 5.0
+# A part that has run this long was not in a loop of crashes, so it is started again at once.
+STEADY_SECONDS = 10.0
+
+
+@dataclass(eq=False)
+class Part:
+    name: str
+    command: Sequence[str]
+    environment: Mapping[str, str] | None = field(default=None, repr=False)
+    descriptors: Sequence[int] = ()
+    log: Path | None = None  # by default it writes where the supervisor does
+
+    def __post_init__(self) -> None:
+        self.essential = True  # until it has been seen to work, an exit is an error and is not retried
+        self.failure: click.ClickException | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._stopping = threading.Event()
+        self._spawning = threading.Lock()
+        self._keeper = threading.Thread(target=self._keep, name=self.name, daemon=True)
+
+    def start(self) -> None:
+        self._keeper.start()
+
+    def stop(self, force: bool = False) -> None:
+        with self._spawning:
+            self._stopping.set()
+            if self._process:
+                self._process.kill() if force else self._process.terminate()
+
+    def join(self, deadline: float) -> None:
+        self._keeper.join(max(0, deadline - time.monotonic()))
+
+    def _keep(self) -> None:
+        pause = FIRST_PAUSE
+        while True:
+            began = time.monotonic()
+            try:
+                status = self._run()
+                fate = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+            except OSError as error:
+                status, fate = 1, f"could not be started: {error}"
+            if self._stopping.is_set():
+                return
+            if self.essential and status >= 0:
+                self.failure = click.ClickException(f"{self.name} {fate}{self._last_words()}")
+                self.failure.exit_code = 2 if status == 2 else 1  # type: ignore[misc]
+                return
+            steady = time.monotonic() - began > STEADY_SECONDS
+            pause = FIRST_PAUSE if steady else min(2 * pause, LONGEST_PAUSE)
+            with suppress(OSError):  # whoever read our output may have gone
+                click.echo(f"warning: {self.name} {fate}{self._last_words()}; starting it again", err=True)
+            self._stopping.wait(pause)
+
+    def _run(self) -> int:
+        with ExitStack() as stack:
+            with self._spawning:
+                if self._stopping.is_set():
+                    return 0
+                output = self.log and stack.enter_context(self.log.open("wb"))
+                self._process = subprocess.Popen(
+                    self.command,
+                    env=self.environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    pass_fds=self.descriptors,
+                    process_group=stack.enter_context(_guarded_group()),
+                )
+            return self._process.wait()
+
+    def _last_words(self) -> str:
+        with suppress(OSError, IndexError):
+            if self.log and self._process and self._process.returncode > 0:
+                return f": {self.log.read_text(errors='replace').splitlines()[-1]} (see {self.log})"
+        return ""
+
+
+@contextmanager
+def _guarded_group() -> Iterator[int | None]:
+    """A process group that is killed, children and all, when the block ends or this process dies.
+
+    Its leader waits on a pipe that only we hold, so the kernel tells it even of our kill -9. A group of its
+    own also keeps a terminal's Ctrl-C from the part, which lets the parts be stopped in order.
+    """
+    if os.name != "posix":
+        yield None
+        return
+    script = "trap '' HUP INT TERM; read -r _; kill -s KILL 0"
+    with subprocess.Popen(
+        ["/bin/sh", "-c", script, "guard"], stdin=subprocess.PIPE, process_group=0
+    ) as guard:
+        try:
+            yield guard.pid
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(guard.pid, signal.SIGKILL)
