@@ -1,0 +1,75 @@
+"""The dashboard: static files that speak to the REST API. Its own routes are private to it."""
+
+import mimetypes
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+
+from lehr_app.access import Team
+from lehr_app.context import context_of, json_reply, read_body
+from lehr_app.dashboard.examples import examples
+
+_STATIC = Path(__file__).parent / "static"
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    # The hash of no text at all: Plotly adds an empty <style>, and fills it through the CSSOM.
+    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='",
+    "img-src 'self' data:",  # Plotly draws a heat map as a data: image
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",  # so that an upgrade never mixes old modules with new
+}
+
+router = APIRouter(include_in_schema=False)
+
+
+def install(app: FastAPI) -> None:
+    mimetypes.add_type("text/javascript", ".js")  # some systems say text/plain, which no browser runs
+    app.include_router(router)
+    app.mount("/dashboard/static", _Files(directory=_STATIC))
+
+
+class _Files(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers.update(_HEADERS)
+        return response
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def page() -> Response:
+    return FileResponse(_STATIC / "index.html", headers=_HEADERS)
+
+
+@router.get("/dashboard/plotly.js")
+async def plotly_script() -> Response:
+    package = find_spec("plotly")  # found, not imported
+    assert package is not None
+    script = Path(str(package.origin)).parent / "package_data" / "plotly.min.js"
+    return FileResponse(script, headers=_HEADERS | {"Cache-Control": "max-age=86400"})
+
+
+@router.get("/dashboard/examples")
+async def list_examples() -> Response:
+    return json_reply(examples())
+
+
+@router.post("/dashboard/read/{kind}")
+async def read_file(
+    request: Request, _: Team, kind: Literal["job", "body"], name: Annotated[str, Query(max_length=255)]
+) -> Response:
+    """A picked file as JSON, read by the same code as on the command line."""
+    content = await read_body(request)
+    fields = await context_of(request).checkers.run("upload", kind.encode(), name.encode(), content)
+    return Response(fields["document"], media_type="application/json")

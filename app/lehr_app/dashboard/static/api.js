@@ -1,0 +1,58 @@
+// The REST API. Addresses are relative, so that a proxy may serve it all below a prefix.
+import { askForKey, storedKey } from "./key.js";
+
+const PATIENCE_MS = 60_000;
+
+export class ApiError extends Error {
+  /** `status` is 0 when nothing came back. */
+  constructor(status, message, errors) {
+    super(message);
+    this.status = status;
+    this.errors = errors?.length ? errors : [{ message }];
+  }
+}
+
+const unreachable = () => new ApiError(0, "The service cannot be reached.");
+
+async function send(path, options) {
+  const key = storedKey();
+  const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const response = await fetch(path, { ...options, headers, signal, cache: "no-store" }).catch(() => null);
+  if (!response) throw unreachable();
+  if (response.ok) return response;
+  if (response.status === 401) {
+    if (key === storedKey()) await askForKey();
+    return send(path, options);
+  }
+  const problem = await response.json().catch(() => ({}));
+  throw new ApiError(
+    response.status,
+    problem.detail ?? `The service answered ${response.status}.`,
+    problem.errors,
+  );
+}
+
+export async function request(path, options = {}) {
+  const text = await (await send(path, options)).text().catch(() => Promise.reject(unreachable()));
+  return text ? parse(text) : null;
+}
+
+/** A seed may have more digits than a JavaScript number holds, so a long one becomes text. */
+const parse = (text) => JSON.parse(text.replace(/"seed": ?(\d{16,})(?=[,}])/g, '"seed":"$1"'));
+
+export const post = (path, document = {}, headers = {}) =>
+  request(path, {
+    method: "POST",
+    body: JSON.stringify(document),
+    headers: { "Content-Type": "application/json", ...headers },
+  });
+
+export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
+
+/** Saves a reply as a file. A plain link would not carry the key. */
+export async function download(path, name) {
+  const href = URL.createObjectURL(await (await send(path, {})).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), PATIENCE_MS);
+}

@@ -1,0 +1,44 @@
+// Numbers and times for people to read.
+export const NONE = "—";
+
+const trueMinus = (text) => text.replaceAll("-", "−");
+
+export const count = (number) => number.toLocaleString("en-US");
+
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+export function number(value, digits = 4) {
+  if (value == null) return NONE;
+  const size = Math.abs(value);
+  if (size && (size < 1e-4 || size >= 1e12)) {
+    return trueMinus(Number(value.toPrecision(digits)).toExponential().replace("+", ""));
+  }
+  const whole = Math.floor(Math.log10(size || 1)) + 1;
+  return trueMinus(
+    (value || 0).toLocaleString("en-US", { maximumSignificantDigits: Math.max(digits, whole) }),
+  );
+}
+
+/** With the digits that its error leaves meaningful. */
+export function measured(value, error) {
+  if (!value || !error) return number(value, 6);
+  const digits = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(error)) + 2;
+  return number(value, Math.min(Math.max(digits, 2), 10));
+}
+
+export function duration(seconds) {
+  if (seconds == null) return NONE;
+  if (seconds < 0.9995) return `${number(seconds * 1000, 2)} ms`;
+  if (seconds < 59.5) return `${number(seconds, 2)} s`;
+  const whole = Math.round(seconds);
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return `${count(Math.floor(whole / 3600))} h ${Math.floor(whole / 60) % 60} min`;
+}
+
+export function ago(time) {
+  const minutes = (Date.now() - new Date(time)) / 60_000;
+  if (minutes < 1) return "just now";
+  if (minutes < 60) return `${Math.floor(minutes)} min ago`;
+  if (minutes < 24 * 60) return `${Math.floor(minutes / 60)} h ago`;
+  return new Date(time).toLocaleDateString(undefined, { dateStyle: "medium" });
+}

@@ -1,0 +1,47 @@
+// What the pages want to know of a job, whichever its kind.
+import { count, measured } from "../format.js";
+
+export const Z95 = 1.96;
+
+const KINDS = { fit_ising: "Ising model", fit_density: "Density fit" };
+const METHODS = { guided: "Guided annealing", direct: "Direct annealing", mirror_descent: "Mirror descent" };
+const OBJECTIVES = {
+  http: "endpoint",
+  pull: "pulled objective",
+  sites: "study",
+  two_stage: "two-stage program",
+};
+
+export const isActive = (job) => ["queued", "running", "waiting"].includes(job.status);
+
+export const isFit = (job) => job.kind !== "minimize";
+
+export const titleOf = (job) => job.name || `Job ${job.id.slice(0, 8)}`;
+
+export const linkTo = (job) => `#/jobs/${encodeURIComponent(job.id)}`;
+
+export function kindOf(job) {
+  if (isFit(job)) return KINDS[job.kind] ?? job.kind;
+  const { method, objective } = job.spec;
+  return `${METHODS[method.type] ?? method.type} · ${OBJECTIVES[objective.type] ?? objective.type}`;
+}
+
+export const nameOf = (job, index) => (job.spec.names ?? job.spec.body?.names)?.[index] ?? `x[${index}]`;
+
+export function progressOf(job) {
+  if (!isFit(job)) {
+    return {
+      share: job.queries / job.spec.budget,
+      text: `${count(job.queries)} of ${count(job.spec.budget)}`,
+    };
+  }
+  const { progress, steps } = job.progress?.figures ?? {};
+  return { share: progress ?? 0, text: `${count(steps ?? 0)} steps` };
+}
+
+/** The result, or else the last epoch's estimate. `error` is half the width of a 95% interval. */
+export function answerOf({ result, progress }) {
+  const { x, value, gap_estimate: gap, interval, stderr } = result ?? progress ?? {};
+  const error = interval ? (interval[1] - interval[0]) / 2 : stderr && Z95 * stderr;
+  return { x, value, gap, interval, error, text: measured(value, error) };
+}

@@ -1,0 +1,33 @@
+// Pull tokens. The service shows them once, so they are held in memory alone, until their page is left.
+import { element } from "../dom.js";
+import { snippet } from "../widgets.js";
+
+let held = null;
+
+export function holdTokens(id, tokens, target = "MODULE:FUNCTION") {
+  held = tokens ? { id, tokens, target } : null;
+}
+
+export const pulls = ({ spec: { objective } }) =>
+  objective?.type === "pull" || Boolean(objective?.sites?.some((site) => site.pull));
+
+export function tokensCard(job) {
+  if (held?.id !== job.id) return null;
+  const address = new URL(".", location).href.replace(/\/$/, "");
+  const program = job.sites
+    ? "lehr site DATA --study STUDY --mechanism mean --clip C --epsilon E --delta D --state-dir DIR"
+    : `lehr oracle ${held.target}`;
+  const command = ([name, token]) => [
+    job.sites && element("h3", name),
+    snippet(`${program} --connect ${address} --job ${job.id} --token ${token}`),
+  ];
+  const advice = job.sites
+    ? "Send each site its own command, to complete with its file and its privacy settings."
+    : "Run this where the objective is.";
+  return element(
+    "section.card.tokens",
+    element("h2", "Pull tokens"),
+    element("p.muted", `${advice} Copy now: a token is not shown again once you leave this page.`),
+    Object.entries(held.tokens).map(command),
+  );
+}

@@ -1,0 +1,128 @@
+// Cards that hold a Plotly figure. Each is drawn only when it is in view and out of date.
+import { element } from "../dom.js";
+import { colour } from "../theme.js";
+
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const IS_TOUCH = matchMedia("(pointer: coarse)").matches; // where a drag must scroll the page
+
+/** Plotly reads tags and entities in its labels. */
+export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+let loading = null;
+
+/** It is several megabytes, so the pages without plots never load it. False if it could not be had. */
+function loadPlotly() {
+  loading ??= new Promise((resolve) => {
+    const onerror = () => resolve(Boolean((loading = null)));
+    document.head.append(
+      element("script", { src: "dashboard/plotly.js", onload: () => resolve(true), onerror }),
+    );
+  });
+  return loading;
+}
+
+export class Charts {
+  #charts = new Map(); // by the element that is drawn in
+  #isDrawing = false;
+  #visibility = new IntersectionObserver(
+    (entries) => this.#note(entries, (chart, entry) => (chart.isVisible = entry.isIntersecting)),
+    { rootMargin: "200px" },
+  );
+  #size = new ResizeObserver((entries) => this.#note(entries, (chart) => (chart.isStale = true)));
+
+  constructor(signal) {
+    addEventListener("themechange", () => this.redraw(), { signal });
+    signal.addEventListener("abort", () => [...this.#charts.keys()].forEach((area) => this.#drop(area)));
+  }
+
+  /** `figure()` gives `{data, ...layout}`, from whatever is current when it is called. */
+  add({ title, hint, size = "medium", controls, figure }) {
+    const area = element("div.plot", { role: "img", "aria-label": `Plot: ${title}` });
+    this.#charts.set(area, { figure, isStale: true, isVisible: false });
+    this.#visibility.observe(area);
+    this.#size.observe(area);
+    const header = element("header", element("h3", { title }, title), element("span.hint", hint), controls);
+    return element(`section.card.chart.${size}`, header, area);
+  }
+
+  /** Empties an element, and frees the charts that were in it. */
+  clear(parent) {
+    for (const area of parent.querySelectorAll(".plot")) this.#drop(area);
+    parent.replaceChildren();
+  }
+
+  redraw() {
+    for (const chart of this.#charts.values()) chart.isStale = true;
+    this.draw();
+  }
+
+  /** One chart at a time, with a pause in which the page can answer the user. */
+  async draw() {
+    if (this.#isDrawing) return;
+    this.#isDrawing = true;
+    try {
+      while (this.#due().length && (await loadPlotly())) {
+        for (const [area, chart] of this.#due()) {
+          chart.isStale = false;
+          if (area.isConnected) await render(area, chart.figure());
+          await new Promise((resolve) => setTimeout(resolve));
+        }
+      }
+    } finally {
+      this.#isDrawing = false;
+    }
+  }
+
+  #due() {
+    return [...this.#charts].filter(([, chart]) => chart.isStale && chart.isVisible);
+  }
+
+  #note(entries, change) {
+    for (const entry of entries)
+      if (this.#charts.has(entry.target)) change(this.#charts.get(entry.target), entry);
+    this.draw();
+  }
+
+  #drop(area) {
+    this.#charts.delete(area);
+    this.#visibility.unobserve(area);
+    this.#size.unobserve(area);
+    window.Plotly?.purge(area);
+  }
+}
+
+function render(area, { data, xaxis, yaxis, ...layout }) {
+  const font = { family: getComputedStyle(area).fontFamily, size: 11, color: colour("muted") };
+  const axis = {
+    automargin: true,
+    gridcolor: colour("line", 0.7),
+    linecolor: colour("line"),
+    zeroline: false,
+    exponentformat: "power",
+    minorloglabels: "complete",
+    hoverformat: ",.6~g",
+    spikecolor: colour("muted"),
+    spikethickness: -1,
+    fixedrange: IS_TOUCH,
+  };
+  const look = {
+    width: area.clientWidth,
+    height: area.clientHeight,
+    margin: { l: 40, r: 10, t: 8, b: 22 },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    font,
+    showlegend: false,
+    hovermode: "x unified",
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("line"),
+      font: { ...font, color: colour("text") },
+    },
+    dragmode: IS_TOUCH ? false : "zoom",
+    uirevision: "kept", // a poll leaves the user's zoom alone
+    xaxis: { ...axis, showline: true, showgrid: false, ...xaxis },
+    yaxis: { ...axis, nticks: 6, ticklabelstandoff: 4, ...yaxis },
+  };
+  return Plotly.react(area, data, { ...look, ...layout }, CONFIG);
+}

@@ -1,0 +1,84 @@
+// From epochs to Plotly's traces and axes.
+import { isFit } from "../job/facts.js";
+import { colour } from "../theme.js";
+import { select } from "../widgets.js";
+
+const DRAWN_EPOCHS = 400; // about one for every two pixels
+
+/** At most about 400 epochs. The early ones are kept more densely, for a logarithmic axis spreads them. */
+export function thinned(epochs) {
+  if (epochs.length <= DRAWN_EPOCHS) return epochs;
+  const kept = new Set();
+  for (let step = 0; step <= DRAWN_EPOCHS / 2; step++) {
+    const share = step / (DRAWN_EPOCHS / 2);
+    kept.add(Math.round(share * (epochs.length - 1))).add(Math.round(epochs.length ** share) - 1);
+  }
+  return [...kept].sort((one, other) => one - other).map((index) => epochs[index]);
+}
+
+/** A line through `read(epoch)`, within a band of `halfWidth(epoch)` on each side if that is given. */
+export function line(epochs, clock, { name, hue, read, halfWidth, shape }) {
+  const drawn = thinned(epochs).filter((epoch) => read(epoch) != null);
+  const x = drawn.map(clock.read);
+  const edge = (sign) => ({
+    x,
+    y: drawn.map((epoch) => read(epoch) + sign * (halfWidth(epoch) ?? 0)),
+    mode: "lines",
+    line: { width: 0 },
+    hoverinfo: "skip",
+  });
+  const band = halfWidth ? [edge(-1), { ...edge(1), fill: "tonexty", fillcolor: colour(hue, 0.18) }] : [];
+  const mode = drawn.length < 12 ? "lines+markers" : "lines";
+  return [...band, { name, x, y: drawn.map(read), mode, line: { color: colour(hue), width: 2, shape } }];
+}
+
+/** A logarithmic axis where the values allow one, and vary enough to need it. */
+export function logAxis(traces) {
+  const values = traces.flatMap((trace) => trace.y).filter((value) => value > 0);
+  const decades = Math.log10(Math.max(...values) / Math.min(...values));
+  if (!(decades > 1)) return { rangemode: "tozero" };
+  return { type: "log", dtick: Math.ceil(decades / 5) };
+}
+
+/** The horizontal axis, which the plots of a page share. */
+export class Clock {
+  #choices;
+  #chosen = 0;
+
+  constructor(jobs) {
+    const work = jobs.some(isFit)
+      ? { title: "steps", read: (epoch) => epoch.figures.steps ?? epoch.epoch }
+      : { title: "queries", read: (epoch) => epoch.queries };
+    this.#choices = [
+      { ...work, label: work.title },
+      { ...work, label: `${work.title}, logarithmic`, type: "log" },
+      { title: "epochs", label: "epochs", read: (epoch) => epoch.epoch },
+      { title: "seconds", label: "seconds", read: (epoch) => epoch.seconds },
+    ];
+  }
+
+  get read() {
+    return this.#choices[this.#chosen].read;
+  }
+
+  get title() {
+    return this.#choices[this.#chosen].title;
+  }
+
+  axis({ titled = true } = {}) {
+    const { title, type = "linear", label } = this.#choices[this.#chosen];
+    return {
+      type,
+      uirevision: label,
+      exponentformat: "SI",
+      hoverformat: title === "seconds" ? ",.3~f" : ",d",
+      ...(type === "log" ? { dtick: 1 } : { nticks: 7 }),
+      ...(titled && { title: { text: title, standoff: 6, font: { size: 11 } } }),
+    };
+  }
+
+  control(onChange) {
+    const labels = this.#choices.map((choice) => choice.label);
+    return select("Against", labels, this.#chosen, (index) => onChange((this.#chosen = index)));
+  }
+}
