@@ -3,10 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from lehr._arrays import Array
-from lehr._solver.batch import Asking, ask
+from lehr._solver.batch import Answers, Asking, ask
+
+_SHARE = 50  # a fiftieth of the budget costs the search 1–2% of its gap
+# The interval rests on the spread between batches, since noise that a whole batch shares is invisible
+# within one. With ten it is 15% wider than with a known variance.
+_BATCHES = 10
+_SMALL_SAMPLE = (
+    200  # fewer queries of skewed noise often miss its tail, and so look more precise than they are
+)
 
 
 @dataclass(frozen=True)
@@ -18,17 +26,48 @@ class Confirmed:
 
 def reserve(budget: int, noise: float | None) -> int:
     """The queries of `budget` to keep for `confirm`."""
-    return 1 if noise == 0 else max(min(5, budget // 4), budget // 50, 1)
+    if noise == 0:
+        return 1
+    return max(budget // _SHARE, min(_BATCHES, budget // 16), min(3, budget // 4), 1)
 
 
 def confirm(x: Array, queries: int, noise: float | None) -> Asking[Confirmed]:
-    answers = yield from ask(x[None], 1 if noise == 0 else queries)
-    value, stderr, count = float(answers.mean[0]), float(answers.stderr[0]), int(answers.count[0])
-    if not count:
-        return Confirmed(None, None)
-    if noise == 0:
-        return Confirmed(value, (value, value))
-    if np.isnan(stderr):
-        return Confirmed(value, None)
-    margin = stderr * float(stdtrit(count - 1 or np.inf, 0.975))
-    return Confirmed(value, (value - margin, value + margin))
+    """`noise` is what the search knows of one query's standard deviation: 0 if exact, None if nothing."""
+    batches = 1 if noise == 0 else min(queries, _BATCHES)
+    parts = []
+    for index in range(batches):
+        parts.append((yield from ask(x[None], 1 if noise == 0 else (queries + index) // batches)))
+    valued = [part for part in parts if part.count[0]]
+    if not valued:
+        return Confirmed(None, None, ("The objective had no value at x when it was asked again.",))
+    means = np.array([part.mean[0] for part in valued])
+    counts = np.array([part.count[0] for part in valued], dtype=float)
+    value = float(means[0] + (means - means[0]) @ (counts / counts.sum()))
+    margins = (0.0, 0.0) if noise == 0 else _margins(valued, means - value, counts, noise)
+    return Confirmed(value, None if margins is None else (value - margins[0], value + margins[1]))
+
+
+def _margins(
+    parts: list[Answers], deviations: Array, counts: Array, noise: float | None
+) -> tuple[float, float] | None:
+    """How far the 95% interval reaches below the value, and above."""
+    total, normal = counts.sum(), float(ndtri(0.975))
+    if len(parts) == 1:
+        stated = float(parts[0].stderr[0])
+        return None if np.isnan(stated) else (normal * stated, normal * stated)
+    stderr = np.hypot.reduce(deviations * np.sqrt(counts)) / np.sqrt(total * (len(parts) - 1))
+    margin = float(stdtrit(len(parts) - 1, 0.975) * stderr)
+    expected = normal * (noise or 0) / np.sqrt(total)
+    if margin == 0:  # as when a rare outcome never came up
+        return expected, expected
+    lean = float(_skewness(parts, deviations) * (2 * normal**2 + 1) / 6 * stderr)  # Johnson (1978)
+    least = min(0.85 * expected, 2 * margin) if total < _SMALL_SAMPLE else 0
+    return max(margin - min(lean, 0), least), max(margin + max(lean, 0), least)
+
+
+def _skewness(parts: list[Answers], deviations: Array) -> float:
+    """Of the value, from the single queries where they came back and from the batches where not."""
+    values = Answers.pooled(parts).values
+    if values is not None:
+        deviations = values[np.isfinite(values)] - np.nanmean(values)
+    return float(((deviations / (np.hypot.reduce(deviations) or 1)) ** 3).sum())

@@ -1,0 +1,42 @@
+"""A quadratic function of the coordinates of a frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lehr._arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """slope·z + z·curvature·z/2."""
+
+    slope: Array
+    curvature: Array
+
+    @classmethod
+    def zero(cls, dimension: int) -> "Quadratic":
+        return cls(np.zeros(dimension), np.zeros((dimension, dimension)))
+
+    def values(self, Z: Array) -> Array:
+        return Z @ self.slope + bends(Z, self.curvature)
+
+    def gradient(self, z: Array) -> Array:
+        return self.slope + self.curvature @ z
+
+    def scaled(self, factor: float) -> "Quadratic":
+        return Quadratic(self.slope * factor, self.curvature * factor)
+
+    def moved(self, shift: Array, stretch: Array) -> "Quadratic":
+        """The same function of z', up to a constant, where z = shift + stretch z'."""
+        return Quadratic(self.gradient(shift) @ stretch, stretch.T @ self.curvature @ stretch)
+
+    def floored(self, least: float) -> "Quadratic":
+        """With a curvature of at least `least` in every direction."""
+        values, axes = np.linalg.eigh(self.curvature)
+        return Quadratic(self.slope, axes * np.maximum(values, least) @ axes.T)
+
+
+def bends(Z: Array, curvature: Array) -> Array:
+    """z·curvature·z/2 for each row."""
+    return np.einsum("...i,...i->...", Z @ curvature, Z) / 2

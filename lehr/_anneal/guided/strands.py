@@ -1,0 +1,40 @@
+"""The strands, which follow a target density by Hit-and-Run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lehr._anneal.guided import tuning
+from lehr._anneal.guided.quadratic import Quadratic
+from lehr._arrays import Array
+from lehr._body.frame import Frame
+from lehr._body.geometry import Geometry
+from lehr._walk.coordinate import walk_gaussian
+from lehr._walk.rounding import whiten
+
+
+@dataclass(frozen=True, eq=False)
+class Strands:
+    """Draws from exp(−target) on the body, in a frame where they have mean 0 and covariance I."""
+
+    frame: Frame
+    positions: Array
+    target: Quadratic
+
+    def towards(
+        self, goal: Quadratic, geometry: Geometry, rng: np.random.Generator
+    ) -> tuple["Strands", Array, Array]:
+        """Walks and rounds. Also gives the change of coordinates, z = shift + stretch z'.
+
+        The target moves only part of the way to `goal`, so that the old strands stay a warm start.
+        """
+        slope, curvature = goal.slope - self.target.slope, goal.curvature - self.target.curvature
+        push = np.linalg.norm(slope) / (3 * len(slope) ** 0.25)
+        squeeze = np.linalg.eigvalsh(curvature)[-1] / 4
+        part = 1 / max(1 / tuning.STEP, push, squeeze)
+        target = Quadratic(self.target.slope + part * slope, self.target.curvature + part * curvature)
+        region = geometry.region(self.frame)
+        walked = walk_gaussian(region, self.positions, target.slope, target.curvature, 2, rng)
+        positions, shift, stretch = whiten(walked)
+        frame = geometry.reframe(self.frame, shift, stretch)
+        return Strands(frame, positions, target.moved(shift, stretch)), shift, stretch
