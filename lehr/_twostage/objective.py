@@ -22,8 +22,9 @@ from lehr._twostage.recourse import NoOptimumError, Recourse
 _EXACT_VALUES = 20  # × (n + 1)²: the exact values that a search needs on a piecewise-linear objective
 _HANDFUL = 8  # scenarios; a noisy search would repeat each point about as often
 _PILOT_POINTS = 128
+_PILOT_NUMBERS = 2**17  # in its sides
 _PIECE_SECONDS = 0.05  # long beside a trip through the store, and short enough to share a batch evenly
-_PIECE_QUERIES = (8, 2**15)
+_PIECE_QUERIES = (16, 2**15)
 _PIECE_NUMBERS = 2**21  # in its sides
 _VALUES, _FAULT = b"=", b"!"  # the first byte of a reply
 
@@ -124,7 +125,7 @@ class ExpectedCost:
     def _recourse(self) -> Recourse:
         program, rng = self._program, np.random.default_rng(0)
         points = _pilot_points(self._geometry, rng)
-        draws = int(np.clip(_PIECE_NUMBERS // (program.rows * len(points)), 1, _PILOT_POINTS))
+        draws = int(np.clip(_PILOT_NUMBERS // (program.rows * len(points)), 1, _PILOT_POINTS))
         scenarios = program.chance.sample(draws, rng)
         sides = rng.permutation(program.sides(points, scenarios).reshape(-1, program.rows))
         return Recourse.piloted(program, sides, program.magnitudes(points, scenarios))
@@ -132,8 +133,8 @@ class ExpectedCost:
     @cached_property
     def _piece_queries(self) -> int:
         """From a rough model of the work and never from a clock, so that every process cuts alike."""
-        rows, columns = self._program.with_slacks.shape
-        solving = 1e-4 + 2e-8 * rows * columns**0.5 * rows**0.5
+        rows = self._program.rows
+        solving = 1e-4 + 3e-7 * rows**1.5  # seconds a query, as measured on networks of 8 to 2,000 rows
         reusing = 0 if self._recourse.stock is None else 3e-7 + 3e-9 * rows**2
         queries = _PIECE_SECONDS / (reusing + self._recourse.miss_rate * solving)
         return int(np.clip(min(queries, _PIECE_NUMBERS / rows), *_PIECE_QUERIES))

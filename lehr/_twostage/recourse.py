@@ -18,8 +18,9 @@ from lehr._twostage.simplex import Simplex
 
 _MOST_DENSE_ROWS = 200  # past this a dense inverse costs more than HiGHS's sparse one, and bases seldom recur
 _MOST_DENSE_ENTRIES = 2**22
-_FREE_TRIES = 24  # new bases to try; each query that one of them solves earns another try
+_FREE_TRIES = 8  # new bases to try; each query that one of them solves earns another try
 _PILOT_SOLVES = 400
+_STOCK_ENTRIES = 2**19  # in all its inverses, which every call reads once
 
 
 class NoOptimumError(Exception):
@@ -77,7 +78,7 @@ class Recourse:
     def piloted(cls, program: Program, sides: Array, magnitudes: Array) -> "Recourse":
         """Stocks the bases that these queries need, as long as they recur."""
         sweep = _Sweep(program, sides, magnitudes)
-        for _ in range(_PILOT_SOLVES):
+        for _ in range(min(_PILOT_SOLVES, _STOCK_ENTRIES // program.rows**2)):
             if sweep.tries and len(sweep.open):
                 with suppress(NoOptimumError):  # reported if the search itself meets one
                     sweep.solve_next()

@@ -20,13 +20,13 @@ class SecondStage:
 def read_periods(path: Path, core: Core) -> SecondStage:
     stage = read_cards(path, _SECTIONS, lambda cards: _parse(path, cards, core))
     if not 0 < len(stage.columns) < len(core.program.columns):
-        raise InputError(f"{path.name} leaves one of the stages no variables")
+        raise InputError(f"{path.name} leaves a stage no variables")
     for name, row in core.program.rows.items():
         late = [column for column, value in row.entries.items() if value and column in stage.columns]
         if late and row.kind != "N" and name not in stage.rows:
             raise InputError(
-                f"{path.name} puts the row {quoted(name)} in the first stage, but it holds {quoted(late[0])}, "
-                "a variable of the second"
+                f"{path.name} puts the row {quoted(name)} in the first stage, but it holds "
+                f"{quoted(late[0])}, a variable of the second"
             )
     return stage
 
