@@ -15,7 +15,8 @@ from lehr._solver.records import Epoch
 _Z95 = 1.96
 _MOST_VARIABLES = 12
 _COLUMNS = 12  # a row holds 1, 2, 3 or 4 panels of equal width
-_ROW_PIXELS = 210
+_ROW_PIXELS = 190
+_WILD_SHARE = 0.15  # of the epochs: the first estimates are so far off that they would flatten the rest
 _BLUE, _ORANGE, _TEAL, _PURPLE = (34, 98, 211), (229, 97, 26), (13, 145, 130), (131, 81, 214)
 
 _Colour = tuple[int, int, int]
@@ -27,7 +28,7 @@ _CURVES: list[tuple[str, _Reader, _Colour]] = [
     ("Temperature", lambda epoch: epoch.temperature, _ORANGE),
     ("Step size", lambda epoch: epoch.figures.get("step_size"), _ORANGE),
     ("Noise of one query", lambda epoch: epoch.noise or None, _TEAL),
-    ("Repeats", lambda epoch: epoch.repeats, _PURPLE),
+    ("Repeats", lambda epoch: epoch.repeats or None, _PURPLE),
 ]
 
 
@@ -63,6 +64,10 @@ def figure(result: Result) -> go.Figure:
         for index, panel in enumerate(row):
             _draw(plot, panel, queries, {"row": number, "col": 1 + index * _COLUMNS // len(row)})
     _mark_result(plot, result)
+    plot.update_yaxes(range=_settled_range(rows[0][0], result), row=1)
+    plot.update_yaxes(zeroline=False, ticklabelstandoff=4)
+    if len(queries) and result.queries >= 100 * queries[0] > 0:
+        plot.update_xaxes(type="log", dtick=1)
     plot.update_annotations(font_size=13)
     plot.update_xaxes(matches="x", showgrid=False, showline=True, linecolor="#d5d8dd")
     plot.update_xaxes(title={"text": "queries", "standoff": 4, "font_size": 12}, row=len(rows))
@@ -128,9 +133,20 @@ def _draw(plot: go.Figure, panel: _Panel, queries: Array, place: dict[str, int])
     positive = y[y > 0]
     decades = np.ptp(np.log10(positive)) if len(positive) else 0
     if decades > 1:
-        plot.update_yaxes(type="log", dtick=np.ceil(decades / 4), exponentformat="power", **place)
+        ticks = "D2" if decades < 2 else np.ceil(decades / 5)  # "D2" is 1, 2 and 5 in each decade
+        plot.update_yaxes(type="log", dtick=ticks, tickformat="~g", minorloglabels="complete", **place)
     else:
         plot.update_yaxes(rangemode="tozero", **place)
+
+
+def _settled_range(value: _Panel, result: Result) -> tuple[float, float] | None:
+    assert value.half_width is not None
+    half, start = np.nan_to_num(value.half_width), int(_WILD_SHARE * len(value.values))
+    edges = np.r_[(value.values - half)[start:], (value.values + half)[start:], result.interval or ()]
+    edges = edges[np.isfinite(edges)]
+    if not start or not len(edges) or not np.ptp(edges):
+        return None
+    return edges.min() - np.ptp(edges) / 8, edges.max() + np.ptp(edges) / 8
 
 
 def _mark_result(plot: go.Figure, result: Result) -> None:

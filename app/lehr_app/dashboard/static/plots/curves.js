@@ -2,7 +2,7 @@
 import { Z95, answerOf, isFit, titleOf } from "../job/facts.js";
 import { colour } from "../theme.js";
 import { plain } from "./chart.js";
-import { line, logAxis } from "./series.js";
+import { line, logAxis, settledRange } from "./series.js";
 
 export const HUES = 8;
 
@@ -21,7 +21,7 @@ const CURVES = [
   {
     title: "Repeats",
     hint: "queries at each point",
-    read: (epoch) => (epoch.queries ? epoch.repeats : null),
+    read: (epoch) => epoch.repeats || null,
     hue: 3,
     shape: "vh",
   },
@@ -70,7 +70,7 @@ function valueFigure(feeds, clock) {
       ...resultMark(job, clock, look),
     ];
   });
-  return { data, xaxis: clock.axis(), yaxis: { exponentformat: "SI" } };
+  return { data, xaxis: clock.axis(), yaxis: { exponentformat: "SI", ...settledRange(data) } };
 }
 
 function resultMark(job, clock, { hue }) {

@@ -4,6 +4,7 @@ import { colour } from "../theme.js";
 import { select } from "../widgets.js";
 
 const DRAWN_EPOCHS = 400; // about one for every two pixels
+const WILD_SHARE = 0.15; // of the epochs: the first estimates are so far off that they would flatten the rest
 
 /** At most about 400 epochs. The early ones are kept more densely, for a logarithmic axis spreads them. */
 export function thinned(epochs) {
@@ -37,18 +38,30 @@ export function logAxis(traces) {
   const values = traces.flatMap((trace) => trace.y).filter((value) => value > 0);
   const decades = Math.log10(Math.max(...values) / Math.min(...values));
   if (!(decades > 1)) return { rangemode: "tozero" };
-  return { type: "log", dtick: Math.ceil(decades / 5) };
+  // "D2" is 1, 2 and 5 in each decade.
+  return { type: "log", dtick: decades < 2 ? "D2" : Math.ceil(decades / 5), tickformat: "~g" };
+}
+
+/** The range of the traces once they have settled. A double click on the plot shows them whole. */
+export function settledRange(traces) {
+  const values = traces.flatMap(({ y, error_y: bar }) =>
+    bar ? [y[0] - bar.arrayminus[0], y[0] + bar.array[0]] : y.slice(Math.floor(WILD_SHARE * y.length)),
+  );
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  return high > low ? { range: [low - (high - low) / 8, high + (high - low) / 8] } : {};
 }
 
 /** The horizontal axis, which the plots of a page share. */
 export class Clock {
   #choices;
-  #chosen = 0;
+  #chosen;
 
   constructor(jobs) {
     const work = jobs.some(isFit)
       ? { title: "steps", read: (epoch) => epoch.figures.steps ?? epoch.epoch }
       : { title: "queries", read: (epoch) => epoch.queries };
+    // A search spends ever more on an epoch, so on a linear axis its story would be over in the first pixels.
+    this.#chosen = jobs.some(isFit) ? 0 : 1;
     this.#choices = [
       { ...work, label: work.title },
       { ...work, label: `${work.title}, logarithmic`, type: "log" },
@@ -72,7 +85,7 @@ export class Clock {
       uirevision: label,
       exponentformat: "SI",
       hoverformat: title === "seconds" ? ",.3~f" : ",d",
-      ...(type === "log" ? { dtick: 1 } : { nticks: 7 }),
+      ...(type === "log" ? { nticks: 6 } : { nticks: 7 }),
       ...(titled && { title: { text: title, standoff: 6, font: { size: 11 } } }),
     };
   }
