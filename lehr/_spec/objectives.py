@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from lehr._errors import InputError
 from lehr._limits import MAX_VARIABLES
@@ -12,7 +12,11 @@ from lehr._spec.model import Model
 MAX_SITES = 256
 
 _Strength = Annotated[float, Field(ge=0)]
-Penalty = _Strength | Annotated[list[_Strength], Field(max_length=MAX_VARIABLES)]
+_Strengths = Annotated[list[_Strength], Field(max_length=MAX_VARIABLES, fail_fast=True)]
+Penalty = Annotated[
+    Annotated[_Strength, Tag("number")] | Annotated[_Strengths, Tag("list")],
+    Discriminator(lambda value: "list" if isinstance(value, list | tuple) else "number"),
+]
 
 
 class HttpObjective(Endpoint):
@@ -28,7 +32,9 @@ class SiteSpec(Model):
     name: str = Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]+$")
     weight: float = Field(1, gt=0, le=1e15, description="Usually the site's number of rows.")
     url: Url | None = Field(None, repr=False)
-    headers: Headers = Field(default_factory=dict, description="Sent with each request; never shown again.")
+    headers: Headers = Field(
+        default_factory=dict, repr=False, description="Sent with each request; never shown again."
+    )
     pull: bool = Field(False, description="The site fetches its requests, and so has no `url`.")
 
     @model_validator(mode="after")
@@ -42,7 +48,7 @@ class SiteSpec(Model):
 
 class SitesObjective(CallLimits):
     type: Literal["sites"]
-    sites: list[SiteSpec] = Field(min_length=1, max_length=MAX_SITES)
+    sites: list[SiteSpec] = Field(min_length=1, max_length=MAX_SITES, fail_fast=True)
     l1: Penalty = Field(0.0, description="Adds Σ l1·|x|: a number, or one for each variable.")
     l2: Penalty = Field(0.0, description="Adds Σ l2·x²: a number, or one for each variable.")
     allowance: float = Field(1, gt=0, le=1, description="The part of each site's privacy budget to use.")

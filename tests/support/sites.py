@@ -1,0 +1,114 @@
+"""A generated study, and `lehr site` and `lehr oracle` as real processes on loopback."""
+
+import json
+import re
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+
+import numpy as np
+
+from lehr._site.query import parse_query
+from lehr._site.records import Records
+from lehr._spec.model import parse
+from lehr._spec.study import Study
+
+STUDY = {
+    "loss": "logistic",
+    "target": "ill",
+    "bounds": [-3, 3],
+    "features": [{"name": "age", "center": 50, "scale": 10}],
+}
+
+
+def write_study(folder, name="study.json", **changes):
+    (folder / name).write_text(json.dumps({**STUDY, **changes}))
+    return folder / name
+
+
+def write_patients(path, count, seed):
+    """Generated rows for `STUDY`, with true weights (−0.5, 1)."""
+    rng = np.random.default_rng(seed)
+    ages = rng.normal(50, 10, count).round(1)
+    ill = rng.random(count) < 1 / (1 + np.exp(0.5 - (ages - 50) / 10))
+    path.write_text(
+        "age,ill\n" + "".join(f"{age},{int(flag)}\n" for age, flag in zip(ages, ill, strict=True))
+    )
+    return path
+
+
+def records_of(features, targets, **changes):
+    """Rows of `STUDY` whose one feature is already scaled."""
+    matrix = np.column_stack([np.ones(len(features)), features])
+    return Records(parse(Study, {**STUDY, **changes}), matrix, np.array(targets, float))
+
+
+def request(batch="b", share=0.1, points=((0.5, -1.0),), repeats=1, **fields):
+    return {
+        "job": "j",
+        "batch": str(batch),
+        "seed": 1,
+        "share": share,
+        "points": points,
+        "repeats": repeats,
+    } | fields
+
+
+def ask(mechanism, *args, **fields):
+    return json.loads(mechanism.answer(parse_query(json.dumps(request(*args, **fields)).encode())))
+
+
+def call(url, document=None, headers=None, tls=None):
+    """The status and the JSON of a GET, or of a POST of `document`."""
+    data = document if isinstance(document, bytes | None) else json.dumps(document).encode()
+    direct = urllib.request.build_opener(
+        urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls)
+    )
+    try:
+        with direct.open(urllib.request.Request(url, data, headers or {})) as reply:
+            return reply.status, json.load(reply)
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, json.load(error)
+
+
+class Answerer:
+    """Starts `lehr ARGUMENTS`, on a free port unless it pulls."""
+
+    def __init__(self, *arguments, cwd=None):
+        command = [sys.executable, "-P", "-m", "lehr", *map(str, arguments)]
+        if not {"--connect", "--port"} & set(command):
+            command += ["--port", "0"]
+        self.process = subprocess.Popen(
+            command, cwd=cwd, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
+        self.output = ""
+
+    def said(self, pattern):
+        """Waits until its output has `pattern`."""
+        while not (match := re.search(pattern, self.output)):
+            line = self.process.stdout.readline()
+            assert line, f"it ended without saying {pattern!r}:\n{self.output}"
+            self.output += line
+        return match
+
+    @property
+    def url(self):
+        return self.said(r"Listening on (\S+)")[1]
+
+    def privacy(self, **options):
+        return call(self.url.replace("/evaluate", "/privacy"), **options)[1]
+
+    def wait(self):
+        """Its exit status."""
+        self.output += self.process.stdout.read()
+        return self.process.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        self.process.stdout.close()
