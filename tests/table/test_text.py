@@ -105,6 +105,7 @@ def test_numbers(read, text, expected):
         ("x\nabout 3\n1\n2\n", "line 2, column 1 .* not a number"),
         ("x,y,z\n1,2,3\n4,5\n7,8,9\n", "line 3 has 2 cells, but most rows have 3"),
         ("x,y,z\n1,2,3\n4,5,5,\n7,8,9\n", "line 3 has 4 cells"),
+        ("P1,1,2\nP2,4,5,6\nP3,7,8,9\n", "line 1 has 3 cells"),
         ("1,2\n4,5,6\n7,8,9\n", "line 1 has 2 cells"),
         ("x,y\n1,2,3\n4,5,6\n", "header on line 1 has 2 cells, but the rows have 3"),
         ("x,y,z\n1,2\n4,5\n", "header on line 1 has 3 cells, but the rows have 2"),

@@ -60,9 +60,9 @@ class _Profile:
 
     def is_title(self, row: Row) -> bool:
         """A few cells that begin with a word that the data does not use."""
-        filled = row.filled
+        filled, usual = row.filled, self.votes(row)[1]
         is_short = len(filled) <= max(self.width // 2, 1) < self.width or len(row.cells) != self.width
-        return is_short and is_word(filled[0]) and row.cells.index(filled[0]) not in self.votes(row)[1]
+        return is_short and is_word(filled[0]) and len(usual) < 2 and row.cells.index(filled[0]) not in usual
 
 
 def find_layout(rows: list[Row], names: Sequence[str], header: bool | None) -> Layout:
