@@ -35,7 +35,9 @@ def site_weights(spec: MinimizeJob) -> dict[str, float] | None:
 
 def _check_search(spec: MinimizeJob) -> CheckedJob:
     geometry = geometry_of(spec.body)
-    task = check_search(spec, geometry)
+    task = check_search(spec, geometry, site_weights(spec))
+    if spec.objective.type == "sites":
+        spec.objective.check_dimension(geometry.dimension)
     if spec.objective.type == "two_stage":
         from lehr._twostage.objective import settle
 

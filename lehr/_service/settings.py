@@ -1,6 +1,5 @@
-"""The service's settings, which come from `LEHR_*` variables. An error never quotes a value."""
+"""The service's settings, which come from `LEHR_*` variables. No error quotes a secret."""
 
-import ipaddress
 import math
 import os
 import re
@@ -8,7 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
+from lehr._access import is_loopback
 from lehr._errors import InputError
+from lehr._oracle.guard import Guard
 
 DEFAULT_TEAM = ""  # of bare keys, and of a service without keys; no named team can be called this
 
@@ -17,7 +18,7 @@ DEFAULT_TEAM = ""  # of bare keys, and of a service without keys; no named team 
 class Settings:
     redis_url: str = field(repr=False)
     teams: Mapping[str, str] = field(repr=False)  # by key
-    oracle_allow: str
+    guard: Guard
     max_unfinished_jobs: int
     retention_days: float | None
     worker_threads: int
@@ -29,13 +30,6 @@ class Settings:
     def require_safe_host(self, host: str) -> None:
         if not self.teams and not is_loopback(host):
             raise InputError(f"must be set to listen on {host}, which is not loopback", "LEHR_API_KEYS")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def read_settings(environment: Mapping[str, str] = os.environ) -> Settings:
@@ -57,7 +51,7 @@ def read_settings(environment: Mapping[str, str] = os.environ) -> Settings:
     return Settings(
         redis_url=_redis_url(environment.get("LEHR_REDIS_URL") or "redis://127.0.0.1:6379"),
         teams=_teams(environment.get("LEHR_API_KEYS", "")),
-        oracle_allow=environment.get("LEHR_ORACLE_ALLOW", ""),
+        guard=Guard.parse(environment.get("LEHR_ORACLE_ALLOW", "")),
         max_unfinished_jobs=int(number("LEHR_MAX_UNFINISHED_JOBS", 1000, least=1)),
         retention_days=number("LEHR_RETENTION_DAYS", 0, least=0) or None,
         worker_threads=int(number("LEHR_WORKER_THREADS", 128, least=1)),

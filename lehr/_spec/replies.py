@@ -91,6 +91,30 @@ class EpochPage(Reply):
     status: str
 
 
+class OracleRequest(Reply):
+    job: str
+    batch: str
+    seed: int
+    share: float
+    points: list[list[float]]
+    repeats: int
+
+
+class OracleReply(Reply):
+    """`values`, or `mean` with an optional `stderr`; or, in place of an answer, `exhausted` or `error`."""
+
+    values: list[list[float | None]] | list[float | None] | None = None
+    mean: list[float | None] | None = None
+    stderr: list[float | None] | None = None
+    study: str | None = None
+    exhausted: bool | None = Field(None, description="Ends the job with what it has.")
+    error: str | None = Field(None, description="Fails the job, which can be resumed.")
+
+
+class Health(Reply):
+    status: str
+
+
 class FieldError(Reply):
     field: str
     message: str

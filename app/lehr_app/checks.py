@@ -1,0 +1,155 @@
+"""A checking process: it turns what a user sent into the fields to store. It opens no connection."""
+
+import hashlib
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from itertools import islice
+from typing import Any, TypeVar
+
+import orjson
+from pydantic import BaseModel, ValidationError
+
+from lehr._errors import InputError
+from lehr._jobs import check_job
+from lehr._oracle.objective import Site, sites_of
+from lehr._spec.job import JobSpec, MinimizeJob, Resumption, job_model
+from lehr._spec.model import field_errors
+from lehr._store.documents import as_document, best_fields, spec_fields, with_secrets
+from lehr_app.amendments import amend
+from lehr_app.frames import LENGTH, packed, unpacked
+
+_MOST_FINDINGS = 20
+_LONGEST_FIELD = 200
+_MOST_OBJECTS = 200_000  # and as many lists as rows of data could need
+_MOST_LISTS = 2_000_000
+_MEMORY_BYTES = 4 * 2**30
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def submission(body: bytes) -> dict[str, bytes]:
+    document = _decoded(body)
+    fingerprint = hashlib.sha256(orjson.dumps(document, option=orjson.OPT_SORT_KEYS)).hexdigest()
+    checked = check_job(_validated(job_model(document), document))
+    spec = checked.spec
+    fields = {
+        "fingerprint": fingerprint.encode(),
+        "name": orjson.dumps(spec.name),
+        "kind": spec.kind.encode(),
+    }
+    fields["names"] = orjson.dumps(checked.geometry and checked.geometry.names)
+    return fields | spec_fields(as_document(spec)) | best_fields(checked.unstarted) | _site_fields(spec)
+
+
+def resumption(body: bytes, spec: bytes, secrets: bytes) -> dict[str, bytes]:
+    """No fields if nothing changes, and `extended` among them if the budget or the time limit grows."""
+    document = with_secrets(spec, secrets)
+    extended = amend(document, _validated(Resumption, _decoded(body) or {}))
+    fields = spec_fields(document)
+    if (fields["spec"], fields["secrets"]) == (spec, secrets):
+        return {}
+    return fields | ({"extended": b""} if extended else {})
+
+
+def _decoded(body: bytes) -> Any:
+    # Parsed, a text of nothing but brackets would take thirty times its size.
+    if body.count(b"{") > _MOST_OBJECTS or body.count(b"[") > _MOST_LISTS:
+        raise InputError(
+            f"the request is past the limit of {_MOST_OBJECTS:,} objects or {_MOST_LISTS:,} lists"
+        )
+    try:
+        # PowerShell and Notepad write a byte-order mark, or UTF-16.
+        text = body.decode("utf-16" if body[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        document = orjson.loads(text)
+        orjson.dumps(document)
+    except UnicodeDecodeError:
+        raise InputError("the request is not JSON in UTF-8") from None
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"the request is not JSON: {error}") from None
+    except orjson.JSONEncodeError:
+        raise InputError("the request is nested too deeply") from None
+    return document
+
+
+def _validated(model: type[M], document: object) -> M:
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        findings = list(islice(field_errors(error, document), _MOST_FINDINGS))
+    raise ExceptionGroup("invalid", findings)
+
+
+def _site_fields(spec: JobSpec) -> dict[str, bytes]:
+    if not isinstance(spec, MinimizeJob) or spec.objective.type == "two_stage":
+        return {}
+    sites: tuple[Site, ...] = sites_of(spec.objective)
+    shown = [{"name": site.name, "state": "idle", "queries": 0, "latency": None} for site in sites]
+    fields = {"sites": orjson.dumps(shown)}
+    if spec.objective.type == "sites":
+        fields["study"] = b"1"
+    if any(site.endpoint is None for site in sites):
+        fields["tokens"] = orjson.dumps([site.endpoint is None for site in sites])
+    return fields
+
+
+def upload(*inputs: bytes) -> dict[str, bytes]:
+    from lehr_app.dashboard.uploads import read_upload  # its package loads FastAPI
+
+    return read_upload(*inputs)
+
+
+_OPERATIONS: dict[bytes, Callable[..., dict[str, bytes]]] = {
+    b"submission": submission,
+    b"resumption": resumption,
+    b"upload": upload,
+}
+
+
+def _answer(operation: bytes, *inputs: bytes) -> dict[str, bytes]:
+    findings: list[Any] = []
+    try:
+        return _OPERATIONS[operation](*inputs)
+    except InputError as error:
+        findings = [error]
+    except ExceptionGroup as group:
+        findings = list(group.exceptions)
+    except MemoryError:
+        findings = [InputError("checking the job took more than the limit of memory")]
+    except Exception:
+        return {"bug": traceback.format_exc().encode()}
+    return {"findings": orjson.dumps([(one.message, one.field[:_LONGEST_FIELD]) for one in findings])}
+
+
+def _confine() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the API's to act on
+    if sys.platform == "linux":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY:
+            resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
+
+    def follow(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(0)
+
+    threading.Thread(target=follow, args=[os.getppid()], daemon=True).start()
+
+
+def main() -> None:
+    _confine()
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a solver's print must not land among the replies
+    while length := sys.stdin.buffer.read(LENGTH.size):
+        fields = _answer(*unpacked(sys.stdin.buffer.read(*LENGTH.unpack(length))))
+        replies.write(packed([part for name, value in fields.items() for part in (name.encode(), value)]))
+        replies.flush()
+
+
+if __name__ == "__main__":
+    main()

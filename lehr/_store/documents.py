@@ -1,0 +1,70 @@
+"""The JSON that a job's hash holds.
+
+A spec is stored as it is shown, with its secrets in a field of their own that no route reads out. Each
+document is stored twice, whole and brief, so that a list of jobs stays light.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import orjson
+
+from lehr._oracle.redaction import shown_url
+from lehr._solver.records import Outcome, as_json
+
+if TYPE_CHECKING:
+    from lehr._spec.job import JobSpec
+
+_BRIEF_LIST_BYTES = 2048
+_BRIEF_LIST_ITEMS = 256
+
+
+def both_forms(name: str, document: dict[str, Any]) -> dict[str, bytes]:
+    return {name: _dumps(document), f"{name}_brief": _dumps(_brief(document))}
+
+
+def best_fields(outcome: Outcome) -> dict[str, bytes]:
+    """The store adds `queries` when this becomes the result."""
+    return both_forms("best", {name: value for name, value in as_json(outcome).items() if name != "queries"})
+
+
+def spec_fields(document: dict[str, Any]) -> dict[str, bytes]:
+    """Takes the secrets out of `document`."""
+    secrets = []
+    for endpoint in endpoints(document):
+        secrets.append({"url": endpoint["url"], "headers": endpoint.pop("headers", {})})
+        endpoint["url"] = endpoint["url"] and shown_url(endpoint["url"])
+    return both_forms("spec", document) | {"secrets": _dumps(secrets)}
+
+
+def with_secrets(spec: bytes, secrets: bytes) -> dict[str, Any]:
+    document = orjson.loads(spec)
+    for endpoint, secret in zip(endpoints(document), orjson.loads(secrets), strict=True):
+        endpoint.update(secret)
+    return document
+
+
+def as_document(spec: "JobSpec") -> dict[str, Any]:
+    return spec.model_dump(mode="json", by_alias=True)
+
+
+def endpoints(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The parts of a valid spec that have a `url`."""
+    objective = document.get("objective", {})
+    constraints = (document.get("body") or {}).get("constraints", [])
+    return (part for part in (objective, *objective.get("sites", []), *constraints) if "url" in part)
+
+
+def _dumps(document: object) -> bytes:
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _brief(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _brief(item) for name, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    if len(value) > _BRIEF_LIST_ITEMS:
+        return []
+    items = [_brief(item) if isinstance(item, dict) else item for item in value]
+    return items if len(_dumps(items)) <= _BRIEF_LIST_BYTES else []

@@ -1,0 +1,120 @@
+"""The store as the API uses it. The operations are in lua/api.lua."""
+
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import orjson
+
+from lehr._store.connection import (
+    Refusal,
+    Values,
+    connect_async,
+    script,
+    script_arguments,
+    translated_errors,
+)
+from lehr._store.layout import PULLER_NEWS, job_key
+
+FORMAT = 1  # as in lua/shared.lua
+
+_PLAIN = ("sequence", "name", "kind", "status", "created_at", "started_at", "finished_at", "queries")
+_WHOLE = (*_PLAIN, "waiting_for", "study", "sites", "error", "spec", "progress", "result")
+_BRIEF = (*_WHOLE[:-3], *(f"{name}_brief" for name in _WHOLE[-3:]))
+_EPOCH_PAGE_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Health:
+    workers: int
+    counters: dict[str, int]
+
+
+class Jobs:
+    """A `team` of None stands for a caller whose right to the job was shown in another way."""
+
+    def __init__(self, url: str) -> None:
+        self._redis = connect_async(url)
+        self._script = self._redis.register_script(script("api"))
+
+    async def close(self) -> None:
+        await self._redis.aclose()
+
+    async def call(self, operation: str, values: Values = (), **arguments: Any) -> Any:
+        with translated_errors():
+            return await self._script(args=script_arguments(operation, values, arguments))
+
+    async def fields(self, team: str | None, job: str, *names: str) -> list[Any]:
+        with translated_errors():
+            stored: list[Any] = await self._redis.hmget(job_key(job), ["team", "format", *names])
+        owner, version, *values = stored
+        if owner is None or team not in (None, owner.decode()):
+            raise Refusal("missing")
+        if int(version) > FORMAT:
+            raise Refusal("format")
+        return values
+
+    async def get(self, team: str, job: str, brief: bool = False) -> dict[str, Any]:
+        return _shown(job, await self.fields(team, job, *(_BRIEF if brief else _WHOLE)))
+
+    async def page(self, team: str, status: str | None, limit: int, cursor: str | None) -> dict[str, Any]:
+        rows = await self.call(
+            "list", team=team, status=status, limit=limit + 1, cursor=cursor, fields=_BRIEF
+        )
+        return {
+            "jobs": [_shown(job.decode(), values) for job, values in rows[:limit]],
+            "next_cursor": rows[limit - 1][1][0].decode() if len(rows) > limit else None,
+        }
+
+    async def epochs(self, job: str, after: int, last: int) -> AsyncIterator[list[bytes]]:
+        """Those numbered above `after` and up to `last`, in pages of about the same size."""
+        count = 16
+        while after < last:
+            with translated_errors():
+                end = min(after + count, last)
+                page: list[Any] = await self._redis.lrange(job_key(job, "epochs"), after, end - 1)
+            if not page:  # deleted meanwhile
+                return
+            yield page
+            after, count = end, max(_EPOCH_PAGE_BYTES // len(page[-1]), 1)
+
+    async def health(self) -> Health:
+        workers, counters = await self.call("health")
+        pairs = zip(counters[::2], counters[1::2], strict=True)
+        return Health(workers, {name.decode(): int(count) for name, count in pairs})
+
+    async def memory(self) -> tuple[int, int]:
+        """The bytes that the store uses, and its limit or 0."""
+        with translated_errors():
+            info = await self._redis.info("memory")
+        return info["used_memory"], info.get("maxmemory", 0)
+
+    async def news(self) -> AsyncIterator[str]:
+        """The id of each job that has news for those who pull."""
+        with translated_errors():
+            async with self._redis.pubsub(ignore_subscribe_messages=True) as channel:
+                await channel.subscribe(PULLER_NEWS)
+                while True:
+                    if message := await channel.get_message(timeout=5):
+                        yield message["data"].decode()
+
+
+def _shown(job: str, values: Sequence[Any]) -> dict[str, Any]:
+    """The job for `orjson`, which passes its stored JSON through unread."""
+    stored = dict(zip(_WHOLE, values, strict=True))
+    shown = {"id": job, "name": orjson.Fragment(stored["name"])}
+    shown |= {name: stored[name].decode() for name in ("kind", "status")}
+    shown |= {name: _moment(stored[name]) for name in ("created_at", "started_at", "finished_at")}
+    shown |= {name: stored[name] and orjson.Fragment(stored[name]) for name in ("spec", "queries")}
+    shown["waiting_for"] = stored["waiting_for"] and stored["waiting_for"].decode()
+    shown["sites"] = stored["study"] and orjson.Fragment(stored["sites"])
+    return shown | {
+        name: stored[name] and orjson.Fragment(stored[name]) for name in ("progress", "result", "error")
+    }
+
+
+def _moment(seconds: bytes | None) -> str | None:
+    if seconds is None:
+        return None
+    return datetime.fromtimestamp(float(seconds), UTC).isoformat(timespec="milliseconds")[:-6] + "Z"

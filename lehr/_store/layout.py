@@ -1,0 +1,24 @@
+"""The keys in Redis. Every one starts with `lehr:`.
+
+job:ID             hash    the job: its format version, status, lease, spec, checkpoint and result
+job:ID:epochs      list    each epoch as JSON
+job:ID:journal     hash    by request id, the replies since the checkpoint
+job:ID:offers      zset    the requests that wait to be pulled, scored by their site's index
+job:ID:offered     hash    their bodies
+job:ID:pieces      list    pieces of a computed batch that nobody has taken
+team:T:jobs        zset    a team's jobs in order, and under team:T:STATUS those of one status
+team:T:idempotency hash    job ids by idempotency key
+due                zset    when each job's lease lapses, or when it is to be sent to a worker
+ended              zset    when each job ended
+workers            zset    when each worker is taken for gone
+counters, sweeps   hash    for the metrics, and for noticing that the store was down
+queue              list    Celery's messages
+"""
+
+QUEUE = "lehr:queue"
+WORKER_NEWS = "lehr:news:workers"  # a job's id when it changes; an empty message when one is due
+PULLER_NEWS = "lehr:news:pullers"
+
+
+def job_key(job: str, part: str = "") -> str:
+    return f"lehr:job:{job}:{part}" if part else f"lehr:job:{job}"

@@ -1,0 +1,133 @@
+"""The store as a worker uses it. The operations are in lua/worker.lua."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from lehr._store.connection import (
+    Refusal,
+    StoreDown,
+    Values,
+    connect,
+    flattened,
+    script,
+    script_arguments,
+    translated_errors,
+)
+from lehr._store.layout import WORKER_NEWS, job_key
+
+T = TypeVar("T")
+
+_RETRY_SECONDS = 0.25
+_LOST, _HALTED, _FULL = -1, 0, 2  # an operation's verdict on a lease; 1 is to go on
+
+
+class LeaseLost(Exception):
+    """The job has another owner by now, or none, so nothing more may be written."""
+
+
+class Halted(Exception):
+    """The job was paused or cancelled, or its worker is stopping: its owner is to let go."""
+
+
+class WorkerStore:
+    def __init__(self, url: str) -> None:
+        self.redis: Any = connect(url)
+        self._script = self.redis.register_script(script("worker"))
+
+    def call(self, operation: str, values: Values = (), **arguments: Any) -> Any:
+        with translated_errors():
+            return self._script(args=script_arguments(operation, values, arguments))
+
+    @contextmanager
+    def news(self) -> Iterator[Callable[[float], str | None]]:
+        """Gives a function that waits so many seconds for a message."""
+        with translated_errors(), self.redis.pubsub(ignore_subscribe_messages=True) as channel:
+            channel.subscribe(WORKER_NEWS)
+
+            def receive(seconds: float) -> str | None:
+                message = channel.get_message(timeout=seconds)
+                return message and message["data"].decode()
+
+            yield receive
+
+
+class Lease:
+    """The right to work on one job. Its calls wait out an outage of the store, holding what was paid for."""
+
+    def __init__(self, store: WorkerStore, job: str, fence: str) -> None:
+        self._store, self.job, self.fence = store, job, fence
+        self.wake = threading.Event()  # set whenever there may be something for the owner to do
+        self.lost = self.halted = self.store_full = False
+        self.in_flight = False  # a paid request is out, and worth waiting for
+        self._origin = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        """That the job has spent running or waiting, under all its owners."""
+        return time.monotonic() - self._origin
+
+    def claim(self, lease_seconds: float) -> bool | None:
+        """Whether the job is suspected of killing workers; None if it is not to be had."""
+        if (claimed := self.call("claim", lease=lease_seconds)) is None:
+            return None
+        self._origin = time.monotonic() - float(claimed[0])
+        return bool(claimed[1])
+
+    def heed(self, verdict: int) -> None:
+        self.lost |= verdict == _LOST
+        if verdict in (_LOST, _HALTED):
+            self.halt()
+
+    def halt(self) -> None:
+        self.halted = True
+        self.wake.set()
+
+    def require_wanted(self) -> None:
+        if self.halted:
+            raise LeaseLost if self.lost else Halted
+
+    def call(self, operation: str, values: Values = (), **arguments: Any) -> Any:
+        try:
+            reply = _patiently(
+                lambda: self._store.call(operation, values, id=self.job, fence=self.fence, **arguments)
+            )
+        except Refusal:
+            self.heed(_LOST)
+            raise LeaseLost from None
+        if isinstance(reply, int):
+            self.heed(reply)
+            self.store_full |= reply == _FULL
+        return reply
+
+    def write(self, operation: str, fields: Mapping[str, bytes], **arguments: Any) -> Any:
+        return self.call(operation, flattened(fields), **arguments)
+
+    def fields(self, *names: str) -> list[Any]:
+        """Of the job's hash."""
+        exists, *values = _patiently(lambda: self._store.redis.hmget(job_key(self.job), "format", *names))
+        if exists is None:
+            raise LeaseLost
+        return values
+
+    def journal(self) -> dict[str, bytes]:
+        stored = _patiently(lambda: self._store.redis.hgetall(job_key(self.job, "journal")))
+        return {request.decode(): reply for request, reply in stored.items()}
+
+    def take_piece(self, wait: float = 0) -> bytes | None:
+        key, redis = job_key(self.job, "pieces"), self._store.redis
+        if not wait:
+            return _patiently(lambda: redis.lpop(key))
+        popped = _patiently(lambda: redis.blpop(key, wait))
+        return popped and popped[1]
+
+
+def _patiently(action: Callable[[], T]) -> T:
+    while True:
+        try:
+            with translated_errors():
+                return action()
+        except StoreDown:
+            time.sleep(_RETRY_SECONDS)

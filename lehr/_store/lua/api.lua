@@ -1,0 +1,147 @@
+-- What the API does to the store. Each operation returns nothing or what it names.
+
+-- An operation on one job. Another team's job is as good as absent.
+local function on_job(operation)
+  return function()
+    local job = load(arguments.id)
+    if not job or (arguments.team and job.team ~= arguments.team) then return refuse('missing') end
+    if tonumber(job.format) > FORMAT then return refuse('format') end
+    return operation(job)
+  end
+end
+
+local function at_limit(team)
+  local unfinished = 0
+  for _, status in ipairs({'queued', 'running', 'waiting', 'paused'}) do
+    unfinished = unfinished + redis.call('ZCARD', team_key(team, status))
+  end
+  return unfinished >= arguments.limit
+end
+
+-- Returns the job's id, which is an earlier job's if the idempotency key is known.
+function operations.submit()
+  if load(arguments.id) then return arguments.id end
+  local known = arguments.key and redis.call('HGET', team_key(arguments.team, 'idempotency'), arguments.key)
+  if known then
+    return get(load(known), 'fingerprint') == arguments.fingerprint and known or refuse('key_reused')
+  end
+  if at_limit(arguments.team) then return refuse('limit') end
+  local job = {id = arguments.id, key = 'lehr:job:' .. arguments.id, team = arguments.team, seconds = 0}
+  job.sequence = redis.call('INCR', team_key(job.team, 'sequence'))
+  set(job, 'format', FORMAT, 'team', job.team, 'sequence', job.sequence, 'created_at', now)
+  set(job, 'queries', 0, 'epochs', 0, 'losses', 0, 'revision', 0, 'extensions', 0, 'extensions_applied', 0)
+  set_long_values(job)
+  if arguments.key then
+    set(job, 'idempotency_key', arguments.key, 'fingerprint', arguments.fingerprint)
+    redis.call('HSET', team_key(job.team, 'idempotency'), arguments.key, job.id)
+  end
+  redis.call('ZADD', team_key(job.team, 'jobs'), job.sequence, job.id)
+  move(job, 'queued')
+  schedule(job, 0)
+  count('submitted')
+  return job.id
+end
+
+-- Returns, for each job, its id and the fields asked for.
+function operations.list()
+  local index, rows = team_key(arguments.team, arguments.status or 'jobs'), {}
+  local below = arguments.cursor and '(' .. arguments.cursor or '+inf'
+  for row, id in ipairs(redis.call('ZREVRANGEBYSCORE', index, below, '-inf', 'LIMIT', 0, arguments.limit)) do
+    rows[row] = {id, redis.call('HMGET', 'lehr:job:' .. id, unpack(arguments.fields))}
+  end
+  return rows
+end
+
+-- The owner keeps its lease, so that it can still journal the replies that are on their way.
+operations.pause = on_job(function(job)
+  if ENDED[job.status] then return refuse(job.status) end
+  even_when_full()
+  move(job, 'paused')
+  if job.fence then tell_workers(job.id) else disown(job) end
+end)
+
+-- Returns whether the job is now cancelled. Unless forced, an owner is left to do it as it lets go.
+operations.cancel = on_job(function(job)
+  if job.status == 'cancelled' then return 1 end
+  if ENDED[job.status] then return refuse(job.status) end
+  even_when_full()
+  if job.fence and not arguments.force then
+    if not job.cancelling then tell_workers(job.id) end
+    set(job, 'cancelling', 1)
+    return 0
+  end
+  close_with_best(job, 'cancelled')
+  return 1
+end)
+
+-- The long values are the amended spec, if there is one, made from `revision`.
+operations.resume = on_job(function(job)
+  local amended = #ARGV > 2
+  if job.cancelling then return refuse('cancelled') end
+  if amended and job.revision ~= arguments.revision then return refuse('changed') end
+  if ACTIVE[job.status] and not amended then return end
+  if ENDED[job.status] then
+    if job.status ~= 'failed' and not arguments.extended then return refuse(job.status) end
+    if at_limit(job.team) then return refuse('limit') end
+  end
+  set(job, 'losses', 0, 'revision', job.revision + 1)
+  set_long_values(job)
+  if arguments.extended then redis.call('HINCRBY', job.key, 'extensions', 1) end
+  unset(job, 'finished_at', 'result', 'result_brief', 'error', 'outages', 'refusal', 'suspect')
+  redis.call('ZREM', 'lehr:ended', job.id)
+  move(job, 'queued')
+  tell_workers(job.id)
+  -- An owner that is still waiting for replies has a moment more, and is then replaced.
+  schedule(job, job.fence and arguments.grace or 0)
+end)
+
+operations.delete = on_job(remove)
+
+operations.set_tokens = on_job(function(job)
+  if not get(job, 'tokens') then return refuse('no_pull') end
+  even_when_full()
+  set_long_values(job)
+  tell_pullers(job)
+end)
+
+-- Returns the status, and the request named `batch` or else the site's next one, if it is on offer.
+operations.offer = on_job(function(job)
+  local offers, id = job.key .. ':offers', arguments.batch
+  if not id and ACTIVE[job.status] then
+    id = redis.call('ZRANGEBYSCORE', offers, arguments.site, arguments.site, 'LIMIT', 0, 1)[1]
+  end
+  local offered = id and tonumber(redis.call('ZSCORE', offers, id)) == arguments.site
+  local repeated = id and get(job, 'answered:' .. arguments.site) == id
+  return {job.status, offered and redis.call('HGET', job.key .. ':offered', id), repeated and 1 or 0}
+end)
+
+local function wake(job)
+  set(job, 'mail', 1)
+  if job.fence then tell_workers(job.id) elseif ACTIVE[job.status] then schedule(job, 0) end
+end
+
+-- A paid reply is stored even in a full store.
+operations.answer = on_job(function(job)
+  even_when_full()
+  local offers, id, site = job.key .. ':offers', arguments.batch, arguments.site
+  if redis.call('ZREM', offers, id) == 0 then return end
+  redis.call('HDEL', job.key .. ':offered', id)
+  set(job, 'answered:' .. site, id)
+  local latency = math.floor((now - get(job, 'offered_at')) * 1000 + 0.5) / 1000
+  journal(job, {{id = id, site = site, queries = arguments.queries, latency = latency}})
+  if redis.call('ZCOUNT', offers, site, site) == 0 then wake(job) end
+end)
+
+-- A site that pulls is used up, or cannot answer. The job's next owner acts on it.
+operations.decline = on_job(function(job)
+  even_when_full()
+  set_long_values(job)
+  wake(job)
+end)
+
+-- Returns the live workers and the counters.
+function operations.health()
+  return {redis.call('ZCOUNT', 'lehr:workers', now, '+inf'), redis.call('HGETALL', 'lehr:counters')}
+end
+
+return operations[ARGV[1]]()

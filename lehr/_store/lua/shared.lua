@@ -1,0 +1,164 @@
+-- Every change to the store is one call of one operation, and so is atomic.
+-- ARGV: the operation's name, its arguments as JSON, and then any long values.
+-- The keys are listed in lehr/_store/layout.py.
+
+local FORMAT = 1
+local operations = {}
+local arguments = cjson.decode(ARGV[2])
+local clock = redis.call('TIME')
+local now = clock[1] + math.floor(clock[2] / 1000) / 1000
+
+local ACTIVE = {queued = true, running = true, waiting = true}
+local TIMED = {running = true, waiting = true}
+local ENDED = {succeeded = true, failed = true, cancelled = true}
+
+local function refuse(reason)
+  return redis.error_reply('LEHR ' .. reason)
+end
+
+-- A full store refuses a script only until its first write, and never refuses a DEL.
+local function even_when_full()
+  redis.call('DEL', 'lehr:nothing')
+end
+
+local function count(name, amount)
+  redis.call('HINCRBY', 'lehr:counters', name, amount or 1)
+end
+
+local SMALL_FIELDS = {
+  'format', 'team', 'sequence', 'status', 'fence', 'sent', 'since', 'seconds', 'queries', 'epochs', 'losses',
+  'cancelling', 'mail', 'started_at', 'revision',
+}
+
+local function load(id)
+  local job = {id = id, key = 'lehr:job:' .. id}
+  for index, value in ipairs(redis.call('HMGET', job.key, unpack(SMALL_FIELDS))) do
+    job[SMALL_FIELDS[index]] = value or nil
+  end
+  return job.status and job or nil
+end
+
+local function get(job, field)
+  return redis.call('HGET', job.key, field)
+end
+
+local function set(job, ...)
+  redis.call('HSET', job.key, ...)
+end
+
+local function unset(job, ...)
+  redis.call('HDEL', job.key, ...)
+end
+
+-- Stores the long values, which come as names and values in turn.
+local function set_long_values(job)
+  if #ARGV > 2 then set(job, unpack(ARGV, 3)) end
+end
+
+local function team_key(team, name)
+  return 'lehr:team:' .. team .. ':' .. name
+end
+
+local function seconds(job)
+  return job.seconds + (job.since and math.max(now - job.since, 0) or 0)
+end
+
+local function unlist(job)
+  redis.call('ZREM', team_key(job.team, job.status), job.id)
+  count('jobs:' .. job.status, -1)
+end
+
+local function move(job, status)
+  if job.status == status then return end
+  if job.status then unlist(job) end
+  redis.call('ZADD', team_key(job.team, status), job.sequence, job.id)
+  count('jobs:' .. status)
+  job.status, job.seconds, job.since = status, seconds(job), TIMED[status] and now or nil
+  set(job, 'status', status, 'seconds', job.seconds)
+  if job.since then set(job, 'since', now) else unset(job, 'since') end
+  if status ~= 'waiting' then unset(job, 'waiting_for') end
+end
+
+-- Messages only save a wait: whoever listens also looks by itself now and then.
+local function tell_workers(news)
+  redis.call('PUBLISH', 'lehr:news:workers', news)
+end
+
+local function tell_pullers(job)
+  redis.call('PUBLISH', 'lehr:news:pullers', job.id)
+end
+
+local function schedule(job, delay)
+  redis.call('ZADD', 'lehr:due', now + delay, job.id)
+  if delay == 0 then tell_workers('') end
+end
+
+local function disown(job)
+  unset(job, 'fence', 'sent')
+  job.fence, job.sent = nil, nil
+  redis.call('ZREM', 'lehr:due', job.id)
+end
+
+local function close(job, status)
+  disown(job)
+  move(job, status)
+  set(job, 'finished_at', now)
+  unset(job, 'cancelling')
+  redis.call('ZADD', 'lehr:ended', now, job.id)
+  redis.call('DEL', job.key .. ':pieces')
+  -- A reply to a failed job's request is still taken, since the job can be resumed.
+  if status ~= 'failed' then redis.call('DEL', job.key .. ':offers', job.key .. ':offered') end
+  tell_workers(job.id)
+  tell_pullers(job)
+end
+
+-- `best` is the result so far but for its count of queries, which can move between epochs.
+local function close_with_best(job, status)
+  for _, form in ipairs({'', '_brief'}) do
+    set(job, 'result' .. form, '{"queries":' .. job.queries .. ',' .. get(job, 'best' .. form):sub(2))
+  end
+  close(job, status)
+end
+
+local function close_with_error(job, code, message)
+  set(job, 'error', cjson.encode({code = code, message = message}))
+  close(job, 'failed')
+end
+
+local function remove(job)
+  even_when_full()
+  unlist(job)
+  redis.call('ZREM', team_key(job.team, 'jobs'), job.id)
+  redis.call('ZREM', 'lehr:due', job.id)
+  redis.call('ZREM', 'lehr:ended', job.id)
+  local key = get(job, 'idempotency_key')
+  if key then redis.call('HDEL', team_key(job.team, 'idempotency'), key) end
+  for _, part in ipairs({'', ':epochs', ':journal', ':offers', ':offered', ':pieces'}) do
+    redis.call('DEL', job.key .. part)
+  end
+  tell_workers(job.id)
+  tell_pullers(job)
+end
+
+local function raise_queries(job, queries)
+  if queries <= tonumber(job.queries) then return end
+  count('queries', queries - job.queries)
+  job.queries = string.format('%d', queries)
+  set(job, 'queries', job.queries)
+end
+
+-- Journals replies, each {id, site, queries, latency}, whose bytes are the long values. A reply that is
+-- already there is not counted again. A query is the job's once every site has answered it.
+local function journal(job, replies)
+  local sites, least = cjson.decode(get(job, 'sites')), math.huge
+  for index, reply in ipairs(replies) do
+    if redis.call('HSETNX', job.key .. ':journal', reply.id, ARGV[2 + index]) == 1 then
+      local site = sites[reply.site + 1]
+      site.queries, site.latency, site.state = site.queries + reply.queries, reply.latency, 'ok'
+    end
+  end
+  for _, site in ipairs(sites) do least = math.min(least, site.queries) end
+  set(job, 'sites', cjson.encode(sites), 'losses', 0)
+  raise_queries(job, least)
+  count('replies', #replies)
+end

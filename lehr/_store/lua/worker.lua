@@ -1,0 +1,262 @@
+-- What workers do to the store.
+--
+-- A job has at most one owner, which knows its `fence`. Its place in lehr:due is when the owner's lease
+-- lapses or, if it has none, when it is next to be sent to a worker.
+
+local ISOLATE_AT, FAIL_AT = 2, 5 -- workers lost in a row, with no progress in between
+local RESEND_SECONDS, RESEND_ANYWAY_SECONDS = 2, 120
+local SWEEP_LIMIT = 200
+
+-- Whether the owner is to go on.
+local function wanted(job)
+  return TIMED[job.status] and not job.cancelling and 1 or 0
+end
+
+-- An operation for the owner alone. Unless it says otherwise, it returns `wanted`.
+local function as_owner(operation)
+  return function()
+    local job = load(arguments.id)
+    if not job or job.fence ~= arguments.fence then return refuse('lost') end
+    return operation(job) or wanted(job)
+  end
+end
+
+local function let_go(job, delay)
+  disown(job)
+  if job.cancelling then
+    close_with_best(job, 'cancelled')
+  elseif job.status == 'queued' or (ACTIVE[job.status] and job.mail) then
+    schedule(job, 0)
+  elseif ACTIVE[job.status] and delay then
+    schedule(job, delay)
+  end
+end
+
+-- Jobs share a worker's process, so one that was running when it died is only a suspect.
+local function lose(job, cause)
+  if wanted(job) == 1 then
+    count('recoveries')
+    local losses = redis.call('HINCRBY', job.key, 'losses', 1)
+    if losses >= FAIL_AT then
+      local message = 'Its worker died %d times in a row with no progress in between; the last time, %s. '
+        .. 'It may need more memory than a worker has. Resume it to try again.'
+      return close_with_error(job, 'worker_lost', message:format(losses, cause))
+    end
+    if losses >= ISOLATE_AT and job.status == 'running' then set(job, 'suspect', 1) end
+    move(job, 'queued')
+  end
+  let_go(job)
+end
+
+local function forget(job, ids)
+  for first = 1, #ids, 1000 do
+    redis.call('HDEL', job.key .. ':journal', unpack(ids, first, math.min(first + 999, #ids)))
+  end
+end
+
+local function set_states(job, states)
+  local sites = cjson.decode(get(job, 'sites'))
+  for index, state in pairs(states) do sites[index + 1].state = state end
+  set(job, 'sites', cjson.encode(sites))
+end
+
+-- Returns the job's clock and whether it is a suspect, or nothing if the message was a duplicate.
+function operations.claim()
+  local job = load(arguments.id)
+  if not job or tonumber(job.format) > FORMAT then return false end
+  if job.fence ~= arguments.fence then
+    if job.fence or not job.sent or not ACTIVE[job.status] then return false end
+    even_when_full()
+    set(job, 'fence', arguments.fence, 'started_at', job.started_at or now)
+    unset(job, 'sent', 'mail')
+    if job.status == 'queued' then move(job, 'running') end
+    schedule(job, arguments.lease)
+  end
+  local suspect = get(job, 'suspect') and tonumber(job.losses) > 0
+  return {tostring(seconds(job)), suspect and 1 or 0}
+end
+
+-- Returns, for each lease, `wanted` or -1 if it is lost.
+function operations.renew()
+  even_when_full()
+  local verdicts = {}
+  for index, lease in ipairs(arguments.leases) do
+    local job = load(lease[1])
+    verdicts[index] = job and job.fence == lease[2] and wanted(job) or -1
+    -- The owner of a job that was paused and resumed is on its way out.
+    if verdicts[index] >= 0 and job.status ~= 'queued' then schedule(job, arguments.lease) end
+  end
+  if arguments.worker then redis.call('ZADD', 'lehr:workers', now + arguments.lease, arguments.worker) end
+  return verdicts
+end
+
+function operations.workers()
+  return redis.call('ZRANGEBYSCORE', 'lehr:workers', now, '+inf')
+end
+
+function operations.leave()
+  redis.call('ZREM', 'lehr:workers', arguments.worker)
+end
+
+-- After a gap in the sweeps the store itself may have been down, so owners get time to renew.
+local function lenient()
+  local sweeps = redis.call('HMGET', 'lehr:sweeps', 'last', 'lenient_until')
+  local lenient_until = tonumber(sweeps[2]) or 0
+  if now - (sweeps[1] or 0) > arguments.lease / 2 then lenient_until = now + arguments.lease / 3 end
+  redis.call('HSET', 'lehr:sweeps', 'last', now, 'lenient_until', lenient_until)
+  return now < lenient_until
+end
+
+local function due(key, time)
+  return redis.call('ZRANGEBYSCORE', key, '-inf', time, 'LIMIT', 0, SWEEP_LIMIT)
+end
+
+-- Returns the jobs to send, those whose leases lapsed, and the seconds until more are due.
+function operations.sweep()
+  even_when_full()
+  local send, lapsed, spare_owners = {}, {}, lenient()
+  -- While the queue has a backlog, a message that was sent is most likely in it.
+  local resend_after = redis.call('LLEN', arguments.queue) > 0 and RESEND_ANYWAY_SECONDS or 0
+  for _, id in ipairs(due('lehr:due', now)) do
+    local job = load(id)
+    if not job then
+      redis.call('ZREM', 'lehr:due', id)
+    elseif job.fence and spare_owners then
+      schedule(job, arguments.lease / 12)
+    elseif job.fence then
+      if wanted(job) == 1 then table.insert(lapsed, id) end
+      lose(job, 'it stopped renewing its lease')
+    else
+      if now - (job.sent or 0) >= resend_after then
+        set(job, 'sent', now)
+        table.insert(send, id)
+      end
+      schedule(job, RESEND_SECONDS)
+    end
+  end
+  for _, id in ipairs(arguments.retention and due('lehr:ended', now - arguments.retention) or {}) do
+    local job = load(id)
+    if job then remove(job) else redis.call('ZREM', 'lehr:ended', id) end
+  end
+  redis.call('ZREMRANGEBYSCORE', 'lehr:workers', '-inf', now)
+  local soonest = redis.call('ZRANGE', 'lehr:due', 0, 0, 'WITHSCORES')[2]
+  return {send, lapsed, tostring(soonest and soonest - now or arguments.lease)}
+end
+
+-- A paid reply is stored even in a full store. A job is held up at its next epoch instead.
+operations.journal = as_owner(function(job)
+  even_when_full()
+  journal(job, arguments.replies)
+end)
+
+-- Takes back replies that must be asked for again.
+operations.retract = as_owner(function(job)
+  local sites = cjson.decode(get(job, 'sites'))
+  for _, reply in ipairs(arguments.replies) do
+    local site = sites[reply.site + 1]
+    site.queries = site.queries - reply.queries * redis.call('HDEL', job.key .. ':journal', reply.id)
+  end
+  set(job, 'sites', cjson.encode(sites), 'queries', arguments.queries)
+end)
+
+-- The long values are the epoch, its `best`, and perhaps a checkpoint that makes `used` replies needless.
+-- Returns 2 if the store is full.
+operations.epoch = as_owner(function(job)
+  if arguments.epoch <= tonumber(job.epochs) then return end
+  local full = type(redis.pcall('HSET', job.key, 'losses', 0)) == 'table'
+  even_when_full()
+  set(job, 'epochs', arguments.epoch, unpack(ARGV, 3))
+  redis.call('RPUSH', job.key .. ':epochs', get(job, 'progress'))
+  forget(job, arguments.used)
+  raise_queries(job, arguments.queries)
+  count('epochs')
+  return full and 2 or nil
+end)
+
+operations.checkpoint = as_owner(function(job)
+  even_when_full()
+  set_long_values(job)
+  forget(job, arguments.used)
+end)
+
+operations.report = as_owner(function(job)
+  even_when_full()
+  if arguments.states then set_states(job, arguments.states) end
+  set_long_values(job)
+  if not TIMED[job.status] then return end
+  move(job, arguments.waiting_for and 'waiting' or 'running')
+  if arguments.waiting_for then set(job, 'waiting_for', arguments.waiting_for) end
+end)
+
+-- Puts requests, each {id, site}, on offer in place of any others. Their bodies are the long values.
+operations.offer = as_owner(function(job)
+  even_when_full()
+  local offers, bodies = job.key .. ':offers', job.key .. ':offered'
+  if not redis.call('ZSCORE', offers, arguments.requests[1].id) then set(job, 'offered_at', now) end
+  redis.call('DEL', offers, bodies)
+  for index, request in ipairs(arguments.requests) do
+    if redis.call('HEXISTS', job.key .. ':journal', request.id) == 0 then
+      redis.call('ZADD', offers, request.site, request.id)
+      redis.call('HSET', bodies, request.id, ARGV[2 + index])
+    end
+  end
+  tell_pullers(job)
+end)
+
+-- Returns a puller's refusal, and what others have journalled for `ids`.
+operations.collect = as_owner(function(job)
+  unset(job, 'mail')
+  local replies = {}
+  for index, id in ipairs(arguments.ids) do replies[index] = redis.call('HGET', job.key .. ':journal', id) end
+  return {get(job, 'refusal'), replies}
+end)
+
+-- Leaves the long values, which are pieces of a computed batch, for any worker to take.
+operations.share = as_owner(function(job)
+  redis.call('DEL', job.key .. ':pieces')
+  for index = 3, #ARGV do redis.call('RPUSH', job.key .. ':pieces', ARGV[index]) end
+  return {redis.call('ZCOUNT', 'lehr:workers', now, '+inf')}
+end)
+
+-- Journals a computed piece, also for a helper, which works under the owner's fence.
+operations.piece = as_owner(function(job)
+  even_when_full()
+  redis.call('HSETNX', job.key .. ':journal', arguments.piece, ARGV[3])
+  set(job, 'losses', 0)
+  count('pieces:' .. arguments.by)
+  if arguments.by == 'helper' then tell_workers(job.id) end
+end)
+
+-- With no `delay`, only a puller's reply or a user wakes the job.
+operations.release = as_owner(function(job)
+  even_when_full()
+  set(job, 'losses', 0)
+  unset(job, 'suspect')
+  if arguments.requeue and TIMED[job.status] then move(job, 'queued') end
+  let_go(job, arguments.delay)
+end)
+
+operations.crash = as_owner(function(job)
+  even_when_full()
+  lose(job, arguments.cause)
+end)
+
+-- A job that was paused or cancelled meanwhile does not end here, and so these two return 0.
+operations.succeed = as_owner(function(job)
+  if wanted(job) == 0 then return 0 end
+  even_when_full()
+  if arguments.complete then redis.call('DEL', job.key .. ':journal') end
+  raise_queries(job, arguments.queries)
+  set_long_values(job)
+  close_with_best(job, 'succeeded')
+  return 1
+end)
+
+operations.fail = as_owner(function(job)
+  if wanted(job) == 0 then return 0 end
+  even_when_full()
+  close_with_error(job, arguments.code, arguments.message)
+  return 1
+end)
+
+return operations[ARGV[1]]()

@@ -1,0 +1,53 @@
+"""Runs a Celery worker. Its settings are `LEHR_*` variables."""
+
+import argparse
+import os
+import socket
+import sys
+from dataclasses import replace
+
+from lehr._errors import InputError
+from lehr._service.logs import start_logging
+from lehr._service.settings import Settings, read_settings
+
+
+def _is_healthy(settings: Settings) -> bool:
+    from lehr._store.connection import StoreDown
+    from lehr._store.leases import WorkerStore
+
+    try:
+        names = WorkerStore(settings.redis_url).call("workers")
+    except StoreDown:
+        return False
+    return any(name.decode().partition(":")[0] == socket.gethostname() for name in names)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m lehr_worker", description=__doc__)
+    parser.add_argument("--local", action="store_true", help="call any address but a link-local one")
+    parser.add_argument("--check", action="store_true", help="exit with 0 if a worker on this host is alive")
+    parser.add_argument("--isolated", nargs=2, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    try:
+        settings = read_settings()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    if arguments.check:
+        sys.exit(not _is_healthy(settings))
+    settings = replace(settings, guard=replace(settings.guard, local=arguments.local))
+    start_logging("worker", settings)
+    # Set before NumPy loads. How BLAS rounds depends on its threads, and a replay must match to the bit.
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ[f"{library}_THREADS"] = "1"
+
+    from lehr_worker import process
+
+    if arguments.isolated:
+        process.run_isolated(settings, *arguments.isolated)
+    else:
+        process.serve(settings, f"{socket.gethostname()}:{os.getpid()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,218 @@
+"""One turn at a job: rebuild its run, replay the journal, and go on until there is a reason to let go."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from lehr._arrays import Array, Flags
+from lehr._errors import InputError, ObjectiveError
+from lehr._jobs import site_weights
+from lehr._methods import search_run
+from lehr._oracle import membership
+from lehr._oracle.failures import Exhausted, OracleFailure
+from lehr._oracle.guard import Guard
+from lehr._oracle.transport import Transport
+from lehr._service.logs import job_log
+from lehr._solver.batch import Answers, Batch
+from lehr._solver.records import Epoch, Outcome, StopReason, as_json
+from lehr._solver.run import Run
+from lehr._spec.endpoint import Endpoint
+from lehr._spec.job import MinimizeJob
+from lehr._store.documents import best_fields, both_forms
+from lehr._store.leases import Halted, Lease
+from lehr_worker.computed import Computed
+from lehr_worker.ledger import Diverged, Ledger, Park, TimeUp, computing, not_computing
+from lehr_worker.problems import Problem
+from lehr_worker.remote import Remote
+
+# The most that rebuilding a run, or storing checkpoints, may take of a job's time.
+_OVERHEAD = 0.02
+_TURN_SECONDS = 10.0  # after which a job goes back in the queue, so that new jobs and new workers get a turn
+_LINGER_SECONDS = 2.0
+_CHECKPOINT_SECONDS = 1.0
+_JOURNAL_BYTES = 2**23  # a larger journal is worth a checkpoint, however recent the last one
+_FULL_STORE_SECONDS = 2.0
+
+
+class Driver:
+    def __init__(
+        self, lease: Lease, guard: Guard, transport: Transport, call_helper: Callable[[], None]
+    ) -> None:
+        self._lease, self._guard, self._transport, self._call_helper = lease, guard, transport, call_helper
+        self._log, self._start = job_log(lease.job), time.monotonic()
+        self._run: Run | None = None
+        self._unsaved = False  # the run has passed a boundary since its checkpoint
+        self._saved_at, self._saving_seconds, self._rebuilding_seconds = self._start, 0.0, 0.0
+
+    def take_turn(self, problem: Problem) -> None:
+        """Returns with the job ended or handed back."""
+        self._ledger = Ledger(self._lease, problem.spec.time_limit)
+        try:
+            self._conclude(problem)
+        except Park as park:
+            self._save()
+            self._lease.call("release", delay=park.delay)
+        except Halted:
+            self._save()
+            self._lease.call("release", requeue=True)
+
+    def fail(self, code: str, message: str) -> None:
+        self._save()
+        if not self._lease.call("fail", code=code, message=message):
+            raise Halted
+        self._log.warning("failed: %s", message)
+
+    def _conclude(self, problem: Problem) -> None:
+        try:
+            self._succeed(self._drive(problem), complete=True)
+        except TimeUp:
+            self._stop("time_limit")
+        except Exhausted as failure:
+            if self._run and self._run.epochs:
+                self._stop("oracle_exhausted", f" It was {failure}.")
+            else:
+                self.fail(failure.code, f"Used up before the first epoch: {failure}")
+        except OracleFailure as failure:
+            self.fail(failure.code, f"{failure}"[:1].upper() + f"{failure}"[1:])
+        except ObjectiveError as error:
+            self.fail("recourse" if problem.cost else "no_value", str(error))
+        except InputError as error:
+            self.fail("invalid_job", str(error))
+
+    def _drive(self, problem: Problem) -> Outcome:
+        checkpoint, epochs, self._extensions, applied = self._lease.fields(
+            "checkpoint", "epochs", "extensions", "extensions_applied"
+        )
+        with computing():
+            self._run = run = self._rebuilt(problem, checkpoint)
+        self._rebuilding_seconds = time.monotonic() - self._start
+        answer = self._answerer(problem, run)
+        budget = problem.spec.budget if isinstance(problem.spec, MinimizeJob) else None
+        self._applied = applied if checkpoint else self._extensions
+        self._unsaved = checkpoint is None  # it records the budget, which a replay needs
+        self._save()
+        while True:
+            self._lease.require_wanted()
+            # A replay runs on the checkpoint's clock, so that it does not wind up sooner than it once did.
+            if run.epochs >= int(epochs):
+                run.set_seconds(self._lease.seconds)
+            with computing():
+                step = run.next()
+            if isinstance(step, Batch):
+                self._tell(run, step, answer)
+                continue
+            self._ledger.close_epoch()
+            self._unsaved = True
+            if isinstance(step, Epoch) and step.epoch <= int(epochs):
+                continue
+            # A larger budget changes the batches, so it waits until nothing asked for is left unused.
+            if extend := self._applied != self._extensions:
+                run.extend(budget)
+                self._applied = self._extensions
+            if isinstance(step, Epoch):
+                self._record(run, step, must_save=extend or run.winding_up)
+            elif extend:
+                self._save()
+            else:
+                return step
+
+    def _tell(self, run: Run, batch: Batch, answer: Callable[[Batch], Answers]) -> None:
+        try:
+            run.tell(answer(batch))
+        except Diverged:
+            unused = max(int(*self._lease.fields("queries")) - run.queries, 0)
+            self._log.warning("another release or processor began this epoch; %d queries are lost", unused)
+            run.write_off(unused)
+            self._ledger.write_off()
+            self._write("checkpoint", {}, save=True)
+
+    def _rebuilt(self, problem: Problem, checkpoint: bytes | None) -> Run:
+        spec, cost = problem.spec, problem.cost
+        if not isinstance(spec, MinimizeJob):
+            from lehr._descent.jobs import fit_run
+
+            return fit_run(spec, checkpoint)
+        assert problem.geometry is not None
+        geometry = problem.geometry.asking(self._membership)
+        if cost:
+            return search_run(cost.options(spec), geometry, checkpoint, cost.price)
+        return search_run(spec, geometry, checkpoint, sites=site_weights(spec))
+
+    def _answerer(self, problem: Problem, run: Run) -> Callable[[Batch], Answers]:
+        spec = problem.spec
+        if problem.cost:
+            return Computed(problem.cost, run, self._ledger, self._call_helper).answer
+        if not isinstance(spec, MinimizeJob) or spec.objective.type == "two_stage":
+            return _no_objective
+        linger = max(_LINGER_SECONDS, self._rebuilding_seconds / _OVERHEAD)
+        return Remote(spec.objective, run, self._ledger, self._transport, linger).answer
+
+    def _membership(self, endpoint: Endpoint) -> Callable[[Array], Flags]:
+        def pulse(outage: OracleFailure | None) -> None:
+            self._ledger.require_time()
+            if outage:
+                self._ledger.report(f"the membership oracle: {outage}")
+
+        ask = membership.connect(endpoint, self._guard, pulse)
+
+        def contains(points: Array) -> Flags:
+            self._ledger.require_time()
+            before = self._ledger.waiting_for
+            try:
+                with not_computing():
+                    inside = ask(points)
+            except OracleFailure as failure:
+                failure.args = (f"the membership oracle: {failure}",)
+                raise
+            self._ledger.report(before)
+            return inside
+
+        return contains
+
+    def _record(self, run: Run, epoch: Epoch, must_save: bool) -> None:
+        now = time.monotonic()
+        self._ledger.report(None)
+        fields = both_forms("progress", as_json(epoch)) | best_fields(run.stop("cancelled"))
+        due = now - self._saved_at > max(_CHECKPOINT_SECONDS, self._saving_seconds / _OVERHEAD)
+        save = must_save or due or self._ledger.bytes_used > _JOURNAL_BYTES
+        self._write("epoch", fields, save, epoch=epoch.epoch, queries=run.queries)
+        if self._lease.store_full:
+            self._log.error("the store is full, so the job waits")
+            self._ledger.report("the store: it is full; delete finished jobs, or raise its maxmemory")
+            raise Park(_FULL_STORE_SECONDS)
+        if now - self._start > max(_TURN_SECONDS, self._rebuilding_seconds / _OVERHEAD):
+            raise Park(0)
+
+    def _stop(self, reason: StopReason, remark: str = "") -> None:
+        if self._run is None:
+            self.fail(reason, "The time limit was reached before the membership oracle had accepted `start`.")
+            return
+        outcome = self._run.stop(reason)
+        self._succeed(replace(outcome, message=outcome.message + remark), complete=False)
+
+    def _succeed(self, outcome: Outcome, complete: bool) -> None:
+        """Unless the run is `complete`, the replies of its last epoch are kept, for a larger budget."""
+        self._save()
+        if not self._lease.write("succeed", best_fields(outcome), queries=outcome.queries, complete=complete):
+            raise Halted
+        self._log.info("succeeded (%s) after %d queries", outcome.stop_reason, outcome.queries)
+
+    def _save(self) -> None:
+        if self._unsaved:
+            self._write("checkpoint", {}, save=True)
+
+    def _write(self, operation: str, fields: dict[str, bytes], save: bool, **arguments: int) -> None:
+        if not save:
+            self._lease.write(operation, fields, used=[], **arguments)
+            return
+        assert self._run is not None
+        start = time.monotonic()
+        fields |= {"checkpoint": self._run.checkpoint(), "extensions_applied": self._applied}
+        self._lease.write(operation, fields, used=self._ledger.used, **arguments)
+        self._ledger.used, self._ledger.bytes_used, self._unsaved = [], 0, False
+        self._saved_at = time.monotonic()
+        self._saving_seconds = self._saved_at - start
+
+
+def _no_objective(batch: Batch) -> Answers:
+    raise RuntimeError("a fit has no objective to query")

@@ -1,0 +1,94 @@
+"""What the owner of a job shares with whatever answers its batches."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from lehr._store.leases import Lease
+
+# Threads share one interpreter, so more than a few that compute at once would only starve the ones that
+# renew leases and read replies. It is more than one so that a long epoch holds up no other job.
+_COMPUTING = threading.Semaphore(4)
+
+
+class Park(Exception):
+    """There is nothing to do for `delay` seconds or, if that is None, until a reply is posted."""
+
+    def __init__(self, delay: float | None) -> None:
+        self.delay = delay
+
+
+class TimeUp(Exception):
+    pass
+
+
+class Diverged(Exception):
+    """The run asks for other batches than those in the journal, so it does not compute as it once did."""
+
+
+def computing() -> threading.Semaphore:
+    return _COMPUTING
+
+
+@contextmanager
+def not_computing() -> Iterator[None]:
+    _COMPUTING.release()
+    try:
+        yield
+    finally:
+        _COMPUTING.acquire()
+
+
+class Ledger:
+    """The job's journal, its clock, and what it is shown to wait for."""
+
+    def __init__(self, lease: Lease, time_limit: float | None) -> None:
+        self.lease, self._time_limit = lease, time_limit or float("inf")
+        self._stored = lease.journal()
+        self._open: list[str] = []  # requests of the epoch under way
+        self.used: list[str] = []  # of finished epochs, so that a checkpoint makes their replies needless
+        self.bytes_used = 0
+        [waiting_for] = lease.fields("waiting_for")
+        self.waiting_for: str | None = waiting_for and waiting_for.decode()
+
+    @property
+    def seconds_left(self) -> float:
+        return self._time_limit - self.lease.seconds
+
+    def require_time(self) -> None:
+        self.lease.require_wanted()
+        if self.seconds_left <= 0:
+            raise TimeUp
+
+    def replay(self, ids: list[str]) -> dict[str, bytes]:
+        """The replies that an earlier owner journalled."""
+        return {request: self._stored.pop(request) for request in ids if request in self._stored}
+
+    @property
+    def replayed(self) -> bool:
+        return not self._stored
+
+    def write_off(self) -> None:
+        self.use(self._stored)
+        self._stored = {}
+        self.close_epoch()
+
+    def use(self, replies: Mapping[str, bytes]) -> None:
+        self._open += replies
+        self.bytes_used += sum(map(len, replies.values()))
+
+    def close_epoch(self) -> None:
+        self.used += self._open
+        self._open = []
+
+    def collect(self, ids: list[str]) -> tuple[bytes | None, dict[str, bytes]]:
+        """A puller's refusal, if any, and the replies that others have journalled meanwhile."""
+        refusal, replies = self.lease.call("collect", ids=ids)
+        return refusal, {request: reply for request, reply in zip(ids, replies, strict=True) if reply}
+
+    def report(
+        self, waiting_for: str | None, states: Mapping[int, str] | None = None, **fields: bytes
+    ) -> None:
+        if waiting_for != self.waiting_for or states or fields:
+            self.lease.write("report", fields, waiting_for=waiting_for, states=states or None)
+            self.waiting_for = waiting_for

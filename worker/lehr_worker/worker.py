@@ -1,0 +1,107 @@
+"""What a worker does with each of Celery's messages."""
+
+import secrets
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from lehr._oracle.transport import Transport
+from lehr._service.logs import job_log
+from lehr._service.settings import Settings
+from lehr._store.leases import Lease, LeaseLost, WorkerStore
+from lehr_worker.computed import help_with
+from lehr_worker.driver import Driver
+from lehr_worker.keeper import Keeper
+from lehr_worker.problems import Problems
+
+_ISOLATED_JOBS = 4  # at once: each takes a process
+
+
+class Worker:
+    def __init__(
+        self, settings: Settings, store: WorkerStore, keeper: Keeper, call_helper: Callable[[str, str], None]
+    ) -> None:
+        self._settings, self._store, self._keeper, self._call_helper = settings, store, keeper, call_helper
+        self._transport, self._problems = Transport(settings.guard), Problems()
+        self._isolation, self._helping = threading.Semaphore(_ISOLATED_JOBS), set[str]()
+
+    def run(self, job: str, fence: str | None = None) -> None:
+        """With a `fence`, this is the process in which another worker has isolated the job."""
+        lease = Lease(self._store, job, fence or secrets.token_hex(8))
+        if self._keeper.stopping or (suspect := lease.claim(self._settings.lease_seconds)) is None:
+            return
+        job_log(job).debug("taken")
+        with self._keeper.keeping(lease), suppress(LeaseLost):
+            if suspect and fence is None:
+                self._isolate(lease)
+            else:
+                self._drive(lease)
+
+    def help(self, job: str, fence: str) -> None:
+        """Threads of one process would only share a core, so each process gives a job one at most."""
+        if self._keeper.holds(fence) or fence in self._helping:
+            return
+        self._helping.add(fence)
+        try:
+            lease = Lease(self._store, job, fence)
+            if cost := self._problems.of(lease).cost:
+                help_with(cost, lease, lambda: self._keeper.stopping)
+        except LeaseLost:
+            pass
+        finally:
+            self._helping.discard(fence)
+
+    def _drive(self, lease: Lease) -> None:
+        def call_helper() -> None:
+            self._call_helper(lease.job, lease.fence)
+
+        try:
+            Driver(lease, self._settings.guard, self._transport, call_helper).take_turn(
+                self._problems.of(lease)
+            )
+        except LeaseLost:
+            raise
+        except Exception as error:
+            job_log(lease.job).exception("failed")
+            code, message = (
+                "internal",
+                f"An error in lehr ({type(error).__name__}); the worker's log has more.",
+            )
+            if isinstance(error, MemoryError):
+                code, message = (
+                    "out_of_memory",
+                    "The worker ran out of memory. Resume the job on a larger one.",
+                )
+            if not lease.call("fail", code=code, message=message):
+                lease.call("release", requeue=True)
+
+    def _isolate(self, lease: Lease) -> None:
+        """Runs a job that may be what kills workers in a process of its own, where it harms no other."""
+        while not self._isolation.acquire(timeout=0.2):
+            if lease.halted:
+                lease.call("release", requeue=True)
+                return
+        try:
+            job_log(lease.job).warning("runs in a process of its own, since its last workers died")
+            status = self._supervise(lease)
+        finally:
+            self._isolation.release()
+        if status == 0:
+            lease.call("release", requeue=True)  # refused, unless the child stopped before it began
+            return
+        cause = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with {status}"
+        lease.call("crash", cause=f"its process {cause}")
+
+    def _supervise(self, lease: Lease) -> int:
+        command = [sys.executable, "-P", "-m", "lehr_worker", "--isolated", lease.job, lease.fence]
+        with subprocess.Popen(
+            command + ["--local"] * self._settings.guard.local, stdin=subprocess.PIPE
+        ) as child:
+            lease.in_flight = True  # it may be, for all that this process knows
+            while child.poll() is None and not self._keeper.stopping:
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(0.2)
+        return child.returncode  # the end of its input has told it to stop, as it would if this process died
