@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve
 
-from lehr._arrays import Array
+from lehr._arrays import Array, gram_root
 from lehr._body.region import Ellipsoid, Region
 
 _MOST_STEPS = 200
@@ -18,7 +18,7 @@ _CENTRED = 1e-3  # the squared Newton decrement at which a point counts as the m
 
 @dataclass(frozen=True, eq=False)
 class Barrier:
-    """−Σ weight·log slack, where slack = limit − normal·z, less ‖image‖² in the last row for each ellipsoid."""
+    """−Σ weight·log(limit − normal·z). Each ellipsoid takes ‖image‖² off the slack of a last row."""
 
     normals: Array
     limits: Array
@@ -73,6 +73,5 @@ class Barrier:
         for row, ellipsoid in enumerate(self.ellipsoids, -len(self.ellipsoids)):
             rows[row] += 2 * ellipsoid.images(z) @ ellipsoid.matrix / slacks[row]
             bends.append(ellipsoid.matrix * np.sqrt(2 * self.weights[row] / slacks[row]))
-        # QR, because the Hessian itself squares a condition number that may be 1e13.
-        factor = np.linalg.qr(np.vstack([rows * np.sqrt(self.weights)[:, None], *bends]), mode="r")
+        factor = gram_root(np.vstack([rows * np.sqrt(self.weights)[:, None], *bends]))
         return self.weights @ rows, factor

@@ -111,8 +111,8 @@ def _box(bounds: Any, start: ArrayLike | None) -> dict[str, Any]:
     for index, pair in enumerate(pairs):
         if not isinstance(pair, list) or len(pair) != 2:
             raise BodyError(f"must be a (lower, upper) pair, not {pair!r:.60}", f"body[{index}]")
-    lower, upper = zip(*pairs, strict=True)
-    return {"constraints": [{"type": "box", "lower": lower, "upper": upper}]}
+    lows, highs = zip(*pairs, strict=True)
+    return {"constraints": [{"type": "box", "lower": lows, "upper": highs}]}
 
 
 def _take_functions(document: dict[str, Any]) -> list[Contains]:

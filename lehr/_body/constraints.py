@@ -116,7 +116,7 @@ class Constraints:
         )
 
     def breaches(self, X: Array, tolerance: float, floor: Array | float = 0.0) -> Flags:
-        """For each point, the rows, equalities and ellipsoids that it breaks by more than a relative tolerance.
+        """For each point, the rows, equalities and ellipsoids that it breaks, past a relative tolerance.
 
         `floor` is added to each variable's magnitude.
         """

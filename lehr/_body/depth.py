@@ -31,7 +31,7 @@ def deepest(region: Region, sizes: Callable[[Array], Array] | None = None) -> De
     barrier, lengths = _lifted(region)
     point, rise = np.zeros(region.dimension + 1), np.eye(region.dimension + 1)[-1]
     distances = barrier.slacks(point) / lengths
-    gap = 2 * max(-distances.min(), np.abs(distances).max() / 2, 1e-100)
+    gap = 2 * max(np.abs(distances).max(), RESOLUTION * np.abs(barrier.limits / lengths).max(), 1e-100)
     point[-1] = distances.min() - gap
     for _ in range(_MOST_STAGES):
         # On the central path, the greatest depth is at most `gap` above t.
@@ -43,10 +43,11 @@ def deepest(region: Region, sizes: Callable[[Array], Array] | None = None) -> De
         rounding = RESOLUTION * (reach + (duals @ (sizes(z) / lengths) if sizes else np.linalg.norm(z)))
         if depth > 10 * rounding:
             return Depth("inside", z, np.zeros(len(duals), bool))
+        binding = duals > 1e-4 * duals.max()
         if gap < max(rounding, -1e-6 * depth):
-            break
+            return Depth("empty" if depth + 2 * gap < -100 * rounding else "flat", z, binding)
         gap /= _GROWTH
-    return Depth("empty" if depth + 2 * gap < -100 * rounding else "flat", z, duals > 1e-4 * duals.max())
+    return Depth("flat", z, binding)  # closing in on zero itself, where nothing is ever rounded
 
 
 def _lifted(region: Region) -> tuple[Barrier, Array]:

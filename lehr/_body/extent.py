@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import LinearConstraint, milp
 
-from lehr._arrays import Array, Flags
+from lehr._arrays import Array, Flags, gram_root
 from lehr._body.constraints import Constraints
 
 _PASSES = 5
@@ -40,7 +40,7 @@ def extent_of(constraints: Constraints) -> Extent:
 
 
 def _narrowed(low: Array, high: Array, new_low: Array, new_high: Array) -> tuple[Array, Array]:
-    """A range that closes is left as it was: it would give no unit, and the interior search names the cause."""
+    """A range that closes is left as it was: it gives no unit, and the interior search names the cause."""
     new_low, new_high = np.maximum(low, new_low), np.minimum(high, new_high)
     stays_open = new_high - new_low >= 1e-9 * np.minimum(np.abs(new_low), np.abs(new_high)) + 1e-100
     return np.where(stays_open, new_low, low), np.where(stays_open, new_high, high)
@@ -110,7 +110,7 @@ def _ray(constraints: Constraints, units: Array, capped: Flags, floored: Flags) 
             direction[loose] = found.x
             return direction
     stacked = np.vstack([walls, held])
-    lines = null_space(np.linalg.qr(stacked, mode="r"), 1e-12) if len(stacked) else axes
+    lines = null_space(gram_root(stacked), 1e-12) if len(stacked) else axes
     if not lines.size:
         return None
     direction[loose] = lines @ np.sqrt(np.arange(2, lines.shape[1] + 2))  # a mix in which nothing cancels

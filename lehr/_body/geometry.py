@@ -35,7 +35,8 @@ class Geometry:
         self.centre = np.clip(frame.origin, self.constraints.lower, self.constraints.upper)
         self.frame = Frame(self.centre, np.ascontiguousarray(frame.basis))
         self.dimension, self.free_dimension = frame.basis.shape
-        self._oracles = [*(part for part in spec.constraints if isinstance(part, MembershipSpec)), *contains]
+        urls = [part for part in spec.constraints if isinstance(part, MembershipSpec)]
+        self._oracles: list[MembershipSpec | Contains] = [*urls, *contains]
         self.has_membership, self.has_functions = bool(self._oracles), bool(contains)
         self.member = Membership(self._oracles, None)
 
@@ -102,7 +103,7 @@ class Geometry:
 
     def _within(self, X: Array) -> Flags:
         # The floor matters only where all of a row's variables are zero but for rounding.
-        return ~self.constraints.breaches(X, _SNAPPED, 1e-4 * self._centre_magnitudes).any(1)
+        return self.constraints.breaches(X, _SNAPPED, 1e-4 * self._centre_magnitudes).sum(1) == 0
 
     @cached_property
     def _centre_magnitudes(self) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from lehr._arrays import Array
+from lehr._arrays import Array, Flags, Integers
 from lehr._body.constraints import Constraints
 from lehr._body.extent import Extent
 from lehr._body.frame import Frame
@@ -62,7 +62,9 @@ def hull_of(constraints: Constraints, extent: Extent) -> Hull:
     return Hull(independent, Frame(origin, basis), inverse)
 
 
-def _require_agreement(constraints: Constraints, x: Array, units: Array, kept: Array, inverse: Array) -> None:
+def _require_agreement(
+    constraints: Constraints, x: Array, units: Array, kept: Integers, inverse: Array
+) -> None:
     floor = _ZERO * units * (constraints.lower < constraints.upper)
     sizes = np.abs(constraints.equalities) @ (np.abs(x) + floor)
     missed = np.abs(constraints.equalities @ x - constraints.levels) > _AGREEMENT * sizes
@@ -81,7 +83,7 @@ def _without_settled(constraints: Constraints, frame: Frame, units: Array) -> Co
     x, pinned = frame.origin, constraints.lower == constraints.upper
     units = np.where(pinned, 0, units)
 
-    def constant(rows: Array) -> Array:
+    def constant(rows: Array) -> Flags:
         return np.linalg.norm(rows @ frame.basis, axis=1) <= _DEPENDENT * np.linalg.norm(rows * units, axis=1)
 
     fixed, rows = frame.spread <= _DEPENDENT * units, constant(constraints.normals)

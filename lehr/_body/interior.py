@@ -125,7 +125,7 @@ def _guess(hull: Hull, extent: Extent) -> Array | None:
 
 
 def _sparse_centre(constraints: Constraints, origin: Array, units: Array) -> Array:
-    """The centre of the largest ball within the linear constraints, where dense Newton steps would be slow."""
+    """The centre of the largest ball in the linear constraints, where dense Newton steps would be slow."""
     faces, limits = constraints.sparse_faces(origin, units)
     lifted = sparse.hstack([faces, np.ones((len(limits), 1))])
     levels = constraints.levels - constraints.equalities @ origin
@@ -140,7 +140,7 @@ def _sparse_centre(constraints: Constraints, origin: Array, units: Array) -> Arr
 
 
 def _rounded(hull: Hull, inside: Array) -> Frame:
-    """The analytic centre and its Dikin ellipsoid, which for a simplex or a ball is the uniform covariance."""
+    """The analytic centre and its Dikin ellipsoid: for a simplex or a ball, the uniform covariance."""
     frame = Frame(inside, hull.frame.basis)
     dimension = frame.basis.shape[1]
     if dimension == 0:

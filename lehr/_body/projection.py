@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lehr._arrays import Array
+from lehr._arrays import Array, gram_root
 from lehr._body.conic import ConeProgram
 from lehr._body.constraints import Constraints
 from lehr._body.frame import Frame
@@ -27,7 +27,7 @@ def projector(constraints: Constraints, frame: Frame) -> Callable[[Array], Array
         return lambda x: ball.centre + (x - ball.centre) / max(float(np.linalg.norm(ball.images(x))), 1)
     if frame.basis.shape[1] > _DENSE_DIMENSIONS:
         return ConeProgram(constraints, frame).nearest
-    region, root = constraints.region(frame), np.linalg.qr(frame.basis, mode="r")
+    region, root = constraints.region(frame), gram_root(frame.basis)
     return lambda x: frame.points(rooted_minimiser(region, (frame.origin - x) @ frame.basis, root))
 
 

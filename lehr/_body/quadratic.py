@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cholesky, qr, solve_triangular
 from scipy.optimize import nnls
 
-from lehr._arrays import Array
+from lehr._arrays import Array, gram_root
 from lehr._body.barrier import Barrier
 from lehr._body.depth import deepest
 from lehr._body.region import Region
@@ -50,7 +50,7 @@ def _on_face(normals: Array, limits: Array, slope: Array, root: Array) -> Array:
     z = q[:, :rank] @ solve_triangular(r[:rank, :rank], (limits / lengths)[order[:rank]], trans="T")
     along = q[:, rank:]
     if along.size:
-        factor = np.linalg.qr(root @ along, mode="r")
+        factor = gram_root(root @ along)
         pull = along.T @ (slope + root.T @ (root @ z))
         z = z - along @ solve_triangular(factor, solve_triangular(factor, pull, trans="T"))
     return z
@@ -67,7 +67,7 @@ def _by_barrier(region: Region, slope: Array, root: Array, outside: Array) -> Ar
         return slope @ point + ((root @ point) ** 2).sum() / 2
 
     # The fall that is possible: at least that on the chord towards `outside`, at most that to `outside`.
-    reach = min(region.chords(z, outside - z)[1], 1.0)
+    reach = min(float(region.chords(z, outside - z)[1]), 1.0)
     least, most = value(z) - value(z + reach * (outside - z)), value(z) - value(outside)
     gap, last = most, max(least, most * 1e-16) * _GROWTH**-_STAGES
     while gap > last > 0:

@@ -56,7 +56,7 @@ def _curved(constraints: Constraints, frame: Frame) -> Extreme:
     program, variables = ConeProgram(constraints, frame), np.arange(len(frame.origin))
 
     def extreme(index: int, sign: float) -> Array:
-        x = program.minimiser(sign * (variables == index), 0.0 * variables)
+        x = program.minimiser(sign * (variables == index), np.zeros(len(variables)))
         for end in (constraints.lower, constraints.upper, 0.0):  # the solver stops just short
             x = np.where(np.abs(x - end) < 1e-6 * program.units, end, x)
         return x

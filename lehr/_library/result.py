@@ -74,5 +74,5 @@ class Result:
 
 
 def result_of(outcome: Outcome, seed: int, names: list[str] | None, epochs: list[Epoch]) -> Result:
-    shared = vars(outcome) | {"x": outcome.x.copy()}
+    shared: dict[str, Any] = vars(outcome) | {"x": outcome.x.copy()}
     return Result(_fit=shared.pop("fit"), **shared, seed=seed, names=names, epochs=epochs)

@@ -5,7 +5,7 @@ them `| None`. A field missing from a stored record takes its default.
 """
 
 import base64
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
@@ -31,8 +31,8 @@ def settled(value: T) -> T:
         return cast(T, tuple(map(settled, value)))
     if isinstance(value, dict):
         return cast(T, {key: settled(item) for key, item in value.items()})
-    if is_dataclass(value):
-        return type(value)(**{field.name: settled(getattr(value, field.name)) for field in fields(value)})
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **{field.name: settled(getattr(value, field.name)) for field in fields(value)})
     return value
 
 

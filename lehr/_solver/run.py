@@ -64,6 +64,13 @@ class _Boundary:
 
 
 class Run:
+    batches: int  # told so far, which is the position of the next
+    queries: int
+    _failed_queries: int
+    _step: Asking[Epoch | Outcome] | None
+    _batch: Batch | None
+    _answers: Answers | None
+
     def __init__(
         self,
         solver: Solver[Any],
@@ -75,7 +82,9 @@ class Run:
         self._rng = np.random.default_rng(terms.seed)
         self._state: Any = None
         first = Reading(terms.first, noise=terms.noise)
-        self._boundary = _Boundary(terms.budget, dict(self._rng.bit_generator.state), first)
+        self._boundary = _Boundary(
+            terms.budget, dict(self._rng.bit_generator.state), first, membership_queries=membership_calls()
+        )
         if checkpoint is not None:
             self._restore(checkpoint)
         self._rewind()
@@ -178,12 +187,10 @@ class Run:
     def _rewind(self) -> None:
         boundary = self._boundary
         self._rng.bit_generator.state = boundary.rng
-        self.batches = boundary.batches  # told so far, which is the position of the next
+        self.batches = boundary.batches
         self.queries, self._failed_queries = boundary.queries, boundary.failed_queries
         self._membership_offset = boundary.membership_queries - self._membership_calls()
-        self._step: Asking[Epoch | Outcome] | None = None
-        self._batch: Batch | None = None
-        self._answers: Answers | None = None
+        self._step = self._batch = self._answers = None
 
     def _values_left(self) -> int:
         return ((self.budget or 0) - self.queries) // self.terms.price

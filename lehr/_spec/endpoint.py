@@ -27,8 +27,8 @@ def _checked_headers(headers: dict[str, str]) -> dict[str, str]:
     return headers
 
 
-Url = Annotated[str, Field(max_length=2048, repr=False), AfterValidator(_checked_url)]
-Headers = Annotated[dict[str, str], Field(max_length=50, repr=False), AfterValidator(_checked_headers)]
+Url = Annotated[str, Field(max_length=2048), AfterValidator(_checked_url)]
+Headers = Annotated[dict[str, str], Field(max_length=50), AfterValidator(_checked_headers)]
 
 
 class CallLimits(Model):

@@ -1,7 +1,7 @@
 """The base of every model, and its errors in the words of the contract."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -11,6 +11,10 @@ from lehr._errors import InputError
 
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, hide_input_in_errors=True)
+
+    def __repr_args__(self) -> Iterable[tuple[str | None, Any]]:
+        """Addresses and headers may hold credentials, and a repr may reach a log."""
+        return [(name, value) for name, value in super().__repr_args__() if name not in ("url", "headers")]
 
 
 def _whole(value: object) -> object:
