@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from lehr._spec.body import BodySpec
 from lehr._spec.model import Model, Whole
-from lehr._spec.options import Seed, TimeLimit, _spelled_out
+from lehr._spec.options import BY_NAME, Seed, TimeLimit
 
 
 class DescentSettings(Model):
@@ -40,13 +40,13 @@ class FitOptions(Model):
 
 class IsingOptions(FitOptions):
     rho: float = Field(gt=0, description="The weight of the penalty on |W|.")
-    method: Annotated[IsingSettings, BeforeValidator(_spelled_out)] = IsingSettings()
+    method: Annotated[IsingSettings, BY_NAME] = IsingSettings()
     sampler: Literal["gibbs", "mean_field", "importance"] = "gibbs"
 
 
 class DensityOptions(FitOptions):
     degree: Whole = Field(ge=2, description="The polynomial's degree, which is even.")
-    method: Annotated[DensitySettings, BeforeValidator(_spelled_out)] = DensitySettings()
+    method: Annotated[DensitySettings, BY_NAME] = DensitySettings()
 
 
 class FitIsingJob(IsingOptions):
