@@ -31,15 +31,17 @@ class DensityWalk:
     power: float = 1.0  # of the density, which is 1/T
 
     def energies(self, frame: Frame, Z: Array) -> Array:
-        return self.energy(self.geometry.points(frame, Z))
+        X = self.geometry.points(frame, Z)
+        energies, members = np.full(len(X), np.inf), self.geometry.member(X)
+        if members.any():
+            energies[members] = self.energy(X[members])
+        return energies
 
     def move(self, frame: Frame, Z: Array, sweeps: int = SWEEPS) -> Array:
         region, energies = self.geometry.region(frame), self.energies(frame, Z)
 
         def judge(ceilings: Array, strands: Integers, points: Array) -> tuple[Flags, Flags]:
-            found = np.full(len(points), np.inf)
-            members = slice(None) if region.member is None else region.member(points)
-            found[members] = self.energies(frame, points[members])
+            found = self.energies(frame, points)
             excess = found - ceilings[strands]
             accepted = excess <= 0
             energies[strands[accepted]] = found[accepted]

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from lehr._arrays import Array
-from lehr._body.body import geometry_of
+from lehr._body.body import BodyLike, geometry_of
 from lehr._body.frame import Frame
 from lehr._body.geometry import Geometry
 from lehr._errors import InputError
 from lehr._library.function import evaluate
 from lehr._solver.batch import Batch
-from lehr._spec.model import Model, Whole, parse
+from lehr._spec.model import Model, Whole, parse, plain
 from lehr._spec.options import Seed
 from lehr._walk import chains
 from lehr._walk.coordinate import binding_rows, walk_some_rows, walk_uniform
@@ -39,7 +39,7 @@ class _Request(Model):
 
 
 def sample(
-    body: object,
+    body: BodyLike,
     count: int,
     *,
     log_density: Callable[[Array], Any] | None = None,
@@ -55,11 +55,10 @@ def sample(
     most β below any of its chords. `start` is a point of the body, needed with a membership constraint or
     a density that is zero nearly everywhere. A `RuntimeWarning` says that the chains disagree.
     """
-    listed = None if start is None else np.asarray(start).tolist()
-    request = parse(_Request, {"count": count, "beta": beta, "seed": seed, "start": listed})
+    request = parse(_Request, plain({"count": count, "beta": beta, "seed": seed, "start": start}))
     if log_density is not None and not callable(log_density):
         raise InputError("must be a function of a point, or None for the uniform density", "log_density")
-    geometry = geometry_of(body).asking()
+    geometry = geometry_of(body, request.start).asking()
     first = geometry.checked_start(request.start)
     geometry.require_member(first)
     if geometry.free_dimension == 0 or request.count == 0:
@@ -123,7 +122,5 @@ def _density_move(walk: DensityWalk, frame: Frame, Z: Array) -> chains.Move:
 
 
 def _energies(log_density: Callable[[Array], Any], vectorized: bool, X: Array) -> Array:
-    if not len(X):
-        return np.empty(0)
     values = evaluate(log_density, Batch(X, 1), vectorized).mean
     return np.where(np.isnan(values), np.inf, -values)

@@ -29,8 +29,8 @@ def describe(options: SearchOptions, geometry: Geometry) -> list[str]:
         return []
     noise = 1.0 if options.noise is None else options.noise
     tolerance = options.tolerance or _EXAMPLE_TOLERANCE
-    lower, upper = geometry.ranges()
-    tau = paper_repeats(n, noise, tolerance, float((upper - lower).max()))
+    # L and R enter by their logarithm alone, so L = 1 and a rough width will do.
+    tau = paper_repeats(n, noise, tolerance, 3 * float(geometry.frame.spread.max()))
     given = {"noise": options.noise, "tolerance": options.tolerance}
     unknown = " and ".join(name for name, value in given.items() if value is None)
     lines = [

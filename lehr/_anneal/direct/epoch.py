@@ -6,7 +6,7 @@ import numpy as np
 
 from lehr._anneal.direct.hit_and_run import HitAndRun
 from lehr._anneal.direct.meter import Found, Meter, values_of
-from lehr._anneal.direct.schedule import Schedule, repeats
+from lehr._anneal.direct.schedule import Schedule, lag, repeats
 from lehr._arrays import Array
 from lehr._body.frame import Frame
 from lehr._body.region import Region
@@ -38,6 +38,7 @@ class EpochWalk:
     temperature: float | None
     noise: float | None
     trail: list[Array] = field(default_factory=list)  # the strands' mean after each step
+    lag: float = 1.0
 
     @property
     def beta(self) -> float:
@@ -48,7 +49,7 @@ class EpochWalk:
         return repeats(self.noise or 0.0, self.temperature or np.inf, self.beta)
 
     def run(self, rng: np.random.Generator, first: bool) -> Asking[Found | None]:
-        """Returns the centre of the strands if it has a value. With no value anywhere, it finds no temperature."""
+        """Returns the centre of the strands, if it has a value. With none anywhere, no temperature is set."""
         Z, values = self.strands.Z, self.strands.values
         if values is None or self.task.noise != 0:
             Z, values = yield from self._survey(Z, with_start=first)
@@ -63,10 +64,13 @@ class EpochWalk:
 
         beta = self.beta
         walk = HitAndRun(self.region, self._values, self.temperature, beta, self.schedule.accuracy(beta))
-        for _ in range(self.schedule.steps):
+        for step in range(1, self.schedule.most_steps + 1):
             Z, values = yield from walk.step(Z, values, rng)
             self.strands = replace(self.strands, Z=Z, values=values)
             self.trail.append(Z.mean(0))
+            self.lag = lag(values, self.temperature, Z.shape[1])
+            if step >= self.schedule.steps and self.lag == 1:
+                break
         return (yield from self._valued_centre())
 
     def centre(self) -> Found | None:
@@ -96,9 +100,11 @@ class EpochWalk:
         return Found(centre.x, float(answers.mean[0]), float(answers.stderr[0])) if answers.count[0] else None
 
     def _values(self, Z: Array) -> Asking[Array]:
-        return values_of(
-            (yield from self.meter.answers(self.task.geometry.points(self.strands.frame, Z), self.repeats))
-        )
+        X = self.task.geometry.points(self.strands.frame, Z)
+        values, members = np.full(len(X), np.inf), self.task.geometry.member(X)
+        if members.any():
+            values[members] = values_of((yield from self.meter.answers(X[members], self.repeats)))
+        return values
 
     def _points(self, Z: Array) -> Array:
         geometry, frame = self.task.geometry, self.strands.frame

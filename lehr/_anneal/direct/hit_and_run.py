@@ -20,7 +20,7 @@ class HitAndRun:
     """The walk on exp(−F/T). The region is in rounded coordinates, so a uniform direction is the paper's."""
 
     region: Region
-    objective: Callable[[Array], Asking[Array]]  # F at each row; infinite where it has no value
+    objective: Callable[[Array], Asking[Array]]  # F at each row; infinite outside, or with no value
     temperature: float
     beta: float
     accuracy: float
@@ -31,7 +31,7 @@ class HitAndRun:
 
         def probe(lines: Integers, t: Array) -> Asking[Array]:
             points = Z[lines, None] + t[..., None] * directions[lines, None]
-            found = yield from self._values(points.reshape(-1, Z.shape[1]))
+            found = yield from self.objective(points.reshape(-1, Z.shape[1]))
             with np.errstate(over="ignore"):  # from the strand's own value, so that no offset costs precision
                 return (found.reshape(t.shape) - values[lines, None]) / self.temperature
 
@@ -39,14 +39,6 @@ class HitAndRun:
         here = Spots(np.zeros(len(Z)), np.zeros(len(Z)))
         drawn = yield from sampler.draw(*self._chords(Z, directions), here, rng)
         return Z + drawn.t[:, None] * directions, values + drawn.energy * self.temperature
-
-    def _values(self, Z: Array) -> Asking[Array]:
-        if self.region.member is None:
-            return (yield from self.objective(Z))
-        values, members = np.full(len(Z), np.inf), self.region.member(Z)
-        if members.any():
-            values[members] = yield from self.objective(Z[members])
-        return values
 
     def _chords(self, Z: Array, directions: Array) -> tuple[Array, Array]:
         """Exact, or with a membership oracle a little too long."""

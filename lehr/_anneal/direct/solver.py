@@ -19,11 +19,15 @@ from lehr._walk.rounding import SWEEPS, rounded, settle, strands_to_round, warm_
 
 _VALUELESS_QUERIES = 1_000  # so many with no value, all over the body, show that there is none to find
 _FAR_TOO_HOT = 100.0  # times the range of the strands' values, as after they have left a penalty of 1e30
+_FAR_BEHIND = 20.0  # times nT; one cooling and a little lag explain less
 _PRECISION = 1e-15
+_COLDEST = 1e-250  # a minimum of exactly 0 has no precision to end on
 
-_FLAT = "The objective is flat wherever the strands went."
 _CRITICAL = "The stages have reached the critical radius, below which the fluctuation hides the minimum."
-_NO_VALUE = "The objective had no value at the strands."
+_COSTLY = 'The direct walk needs many queries: the method "guided" gets closer with fewer.'
+_LAGGING = (
+    "The strands lag behind the temperature: they need more steps, or the objective is too rough for it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +74,26 @@ class Direct:
             state = self._recorded(state, walk, walk.centre(), complete=False)
             return state, self._reading(state, walk, "budget")
         if walk.temperature is None:
-            hopeless = turn.spent >= _VALUELESS_QUERIES
             state = replace(state, strands=walk.strands)
-            return state, self._reading(state, walk, *(("converged", _NO_VALUE) if hopeless else ()))
+            return state, self._reading(
+                state, walk, "converged" if turn.spent >= _VALUELESS_QUERIES else None
+            )
 
         state = self._recorded(state, walk, centre, complete=True)
         frame, Z = rounded(self._geometry, walk.strands.frame, walk.strands.Z)
         state = replace(state, strands=replace(walk.strands, frame=frame, Z=Z))
-        reading = self._reading(state, walk, *self._ending(state, walk.temperature))
-        if reading.stop is not None:
-            return state, reading
-        if walk.temperature <= coldest:
-            return self._next_stage(state, turn.rng), reading
-        return replace(state, temperature=max(self._cooled(state, walk.temperature), coldest)), reading
+        if remark := self._exhausted(state, walk.temperature):
+            state = state if turn.epoch else replace(state, gap=None)  # its temperature was a guess
+            return state, self._reading(state, walk, "converged", remark)
+        if walk.temperature > coldest:
+            cooler = max(self._cooled(state, walk.temperature), coldest)
+            return replace(state, temperature=cooler), self._reading(state, walk)
+        if self._fluctuation is None or walk.lag > 1 or state.gap == self._task.tolerance:
+            return state, self._reading(state, walk)  # the tolerance is met, or will be when they catch up
+        radius = stages.next_radius(self._fluctuation, self._dimension, state.stage.radius)
+        if radius is None:
+            return state, self._reading(state, walk, "converged", _CRITICAL)
+        return self._next_stage(state, radius, turn.rng), self._reading(state, walk)
 
     def _coldest(self, stage: Stage) -> float:
         """ε/n, or the fluctuation within this stage's ball: cooling past it proves nothing."""
@@ -92,7 +103,7 @@ class Direct:
     def _recorded(self, state: State, walk: EpochWalk, centre: Found | None, complete: bool) -> State:
         """Takes up an epoch's work. An exact objective's answer is its lowest value, as in the paper."""
         answer, gap, lowest = state.answer, state.gap, walk.meter.lowest
-        bound = self._dimension * (walk.temperature or np.inf)  # on E f − min f
+        bound = self._dimension * (walk.temperature or np.inf) * walk.lag  # on E f − min f
         coldest_yet = gap is None or bound <= gap  # a new stage begins hotter than the last one ended
         if walk.noise and centre is not None and coldest_yet:
             answer = centre
@@ -113,27 +124,19 @@ class Direct:
         span = self._range(state)
         return span if 0 < span < temperature / _FAR_TOO_HOT else temperature * self._schedule.cooling
 
-    def _ending(self, state: State, temperature: float) -> tuple[StopReason, str] | tuple[()]:
-        frame, stage = state.strands.frame, state.stage
-        smallest = max(_PRECISION * abs(state.answer.value or 0), 1e-250)
+    def _exhausted(self, state: State, temperature: float) -> str | None:
+        """Why cooling further would be of no use."""
+        frame, smallest = state.strands.frame, max(_PRECISION * abs(state.answer.value or 0), _COLDEST)
         scale = np.maximum(np.abs(frame.origin), self._geometry.frame.spread)
         if temperature <= smallest or (frame.spread <= _PRECISION * scale).all():
-            return "converged", "The strands have reached the precision of floating point."
+            return "The strands have reached the precision of floating point."
         if not state.noise and self._range(state) == 0:
-            return "converged", _FLAT
-        last = self._fluctuation and not stages.next_radius(self._fluctuation, self._dimension, stage.radius)
-        if last and temperature <= self._coldest(stage):
-            return "converged", _CRITICAL
-        return ()
+            return "The objective is flat wherever the strands went."
+        return None
 
-    def _next_stage(self, state: State, rng: np.random.Generator) -> State:
-        """Uniform strands in a smaller ball about the mean of the old ones, which is no worse than they are."""
+    def _next_stage(self, state: State, radius: float, rng: np.random.Generator) -> State:
+        """Uniform strands in a smaller ball about the old ones' mean, which is no worse than they are."""
         geometry, frame = self._geometry, state.strands.frame
-        radius = self._fluctuation and stages.next_radius(
-            self._fluctuation, self._dimension, state.stage.radius
-        )
-        if not radius:
-            return state
         stage, count = Stage(state.stage.number + 1, radius, frame.origin), len(state.strands.Z)
         Z = np.zeros((max(count, strands_to_round(self._dimension)), self._dimension))
         frame, Z = settle(
@@ -148,7 +151,13 @@ class Direct:
         if self._fluctuation:
             figures |= {"stage": float(state.stage.number), "radius": state.stage.radius}
         if stop == "budget" and (state.gap is None or self._task.tolerance):
-            remarks = ('The direct walk needs many queries: the method "guided" gets closer with fewer.',)
+            remarks = (_COSTLY,)
+        if (
+            stop == "budget"
+            and state.gap
+            and state.gap > _FAR_BEHIND * self._dimension * (walk.temperature or np.inf)
+        ):
+            remarks = (*remarks, _LAGGING)
         return Reading(
             x=state.answer.x,
             value=state.answer.value,
