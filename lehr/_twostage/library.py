@@ -1,5 +1,6 @@
 """`lehr.TwoStage`."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from os import PathLike
@@ -77,12 +78,6 @@ class TwoStage:
         objective = ExpectedCost(
             settle(self._spec, options, geometry), geometry, seed=seed, maximize=maximize
         )
-        spent = 0
-
-        def answer(batch: Batch) -> Answers:
-            nonlocal spent
-            position, spent = spent, spent + len(batch.points) * batch.repeats * objective.price
-            return objective.answer(batch, position)
-
+        positions = itertools.count()
         options = objective.options(options).model_copy(update={"seed": seed, "maximize": maximize})
-        return options, objective.price, answer
+        return options, objective.price, lambda batch: objective.answer(batch, next(positions))
