@@ -21,10 +21,12 @@ def empty(labels: Iterable[str]) -> BodyError:
 
 
 def unbounded(rising: list[str], falling: list[str]) -> BodyError:
-    escapes = [
-        f"{listed(names)} can {move} without limit"
-        for names, move in ((rising, "rise"), (falling, "fall"))
-        if names
-    ]
+    both = set(rising) & set(falling)
+    groups = {
+        "rise or fall": [name for name in rising if name in both],
+        "rise": [name for name in rising if name not in both],
+        "fall": [name for name in falling if name not in both],
+    }
+    escapes = [f"{listed(names)} can {move} without limit" for move, names in groups.items() if names]
     bounds = " and ".join(side for side, names in (("upper", rising), ("lower", falling)) if names)
     return BodyError(f"the body is unbounded: {', and '.join(escapes)}; add {bounds} bounds", "body")

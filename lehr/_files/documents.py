@@ -91,6 +91,8 @@ def _json_cause(error: json.JSONDecodeError) -> str:
         return "JSON allows no comma before a closing bracket"
     if after.startswith(("'", "“", "”", "‘", "„")):
         return 'JSON needs straight double quotes (")'
+    if after.startswith("```") or error.doc.startswith("\xa0", error.pos):
+        return f"this is not JSON{_hint(error.doc[error.pos : error.pos + 3])}"
     if after.startswith(("//", "/*", "#")):
         return "JSON has no comments; YAML does"
     return error.msg[0].lower() + error.msg[1:] if after else "the file ends too soon"
@@ -108,7 +110,8 @@ def _yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        raise InputError(f"{place}{error.problem}") from None
+        line = text.split("\n")[mark.line] if mark and mark.line <= text.count("\n") else ""
+        raise InputError(f"{place}{error.problem}{_hint(line)}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"line {line}: YAML allows no control characters") from None
@@ -118,6 +121,16 @@ def _yaml(text: str) -> Any:
         raise InputError(
             "it has a value that does not suit its tag, or a number with too many digits"
         ) from None
+
+
+def _hint(line: str) -> str:
+    """What editors and web pages slip into a line unseen."""
+    hints = {
+        "\t": "indent with spaces, not tabs",
+        "\xa0": "the line has a no-break space",
+        "```": "remove the ```",
+    }
+    return "".join(f" ({hint})" for mark, hint in hints.items() if mark in line)
 
 
 def _size(node: yaml.Node, known: dict[int, int]) -> int:

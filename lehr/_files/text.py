@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from lehr._errors import InputError
 
 _MOST_UNPACKED = 2**30  # so that a small gzip file cannot fill the memory
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,11 +44,19 @@ def decode(data: bytes, most_unpacked: int = _MOST_UNPACKED) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"it begins as {encoding.upper()} text, but is cut short or damaged") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = _salvaged(data)
     if "\0" in text:
         raise InputError("it is not a text file")
     # DOS programs ended a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _salvaged(data: bytes) -> str:
+    """UTF-8 where it is valid, and Windows-1252 for every other byte, as when two editors shared a file."""
+    text = data.decode("utf-8", "surrogateescape")
+    return _STRAY_BYTES.sub(
+        lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _unpacked(data: bytes, most: int) -> bytes:

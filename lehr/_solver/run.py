@@ -157,7 +157,7 @@ class Run:
         outcome = self._outcome(reason, None)
         return replace(outcome, queries=outcome.queries + untold_queries)
 
-    def extend(self, budget: int) -> None:
+    def extend(self, budget: int | None) -> None:
         """Raises the budget, also after the end. This changes the batches to come, so replay first."""
         if self._step is not None:
             raise RuntimeError("the budget can change only between epochs")

@@ -41,6 +41,11 @@ def field_errors(error: ValidationError, document: object, prefix: str = "") -> 
             yield InputError(cause.message, ".".join(filter(None, [path, cause.field])))
         elif finding["type"] == "extra_forbidden":
             yield InputError("unknown field", path)
+        elif finding["type"] == "union_tag_invalid":
+            tag, known = finding["ctx"]["tag"][:40], finding["ctx"]["expected_tags"]
+            yield InputError(f"the type {tag!r} is unknown; it must be one of {known}", path)
+        elif finding["type"] == "union_tag_not_found":
+            yield InputError(f"needs a field {finding['ctx']['discriminator']}", path)
         else:
             yield InputError(finding["msg"].removeprefix("Value error, "), path)
 

@@ -84,7 +84,8 @@ def test_files_as_people_save_them(tmp_path, encoding, name):
         ("a.json", b" \n", "empty"),
         ("a.json", b"\x1f\x8b\x08", "gzip"),
         ("a.json", b"\x89PNG\0\0\0\rIHDR" * 9 + b"abc" * 99, "not a text file"),
-        ("a.yaml", b"dimension: 2\n\tnames: []", "line 2"),
+        ("a.yaml", b"dimension: 2\n\tnames: []", "line 2.*not tabs"),
+        ("a.json", b"```json\n{}\n```", "line 1.*remove the ```"),
         ("a.yaml", b"dimension: 2\ndimension: 3", "line 2.*given twice"),
         ("a.yaml", b"dimension: !!python/name:os.system", "line 1"),
         ("a.yaml", b"&a [*a]", "nested too deeply"),
@@ -95,6 +96,10 @@ def test_a_bad_file_is_refused_by_name(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(lehr.BodyError, match=f"{name}: .*({cause})"):
         lehr.Body.read(tmp_path / name)
+
+
+def test_one_stray_byte_spoils_no_other_letter():
+    assert decode("blé ".encode() + "maïs".encode("cp1252")) == "blé maïs"
 
 
 def test_yaml_scalars_are_what_they_look_like():
