@@ -110,8 +110,8 @@ def _yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        line = text.split("\n")[mark.line] if mark and mark.line <= text.count("\n") else ""
-        raise InputError(f"{place}{error.problem}{_hint(line)}") from None
+        written = text.split("\n")[mark.line] if mark and mark.line <= text.count("\n") else ""
+        raise InputError(f"{place}{error.problem}{_hint(written)}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"line {line}: YAML allows no control characters") from None

@@ -11,7 +11,7 @@ from pathlib import Path
 from lehr._errors import InputError
 
 _MOST_UNPACKED = 2**30  # so that a small gzip file cannot fill the memory
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,11 +52,12 @@ def decode(data: bytes, most_unpacked: int = _MOST_UNPACKED) -> str:
 
 
 def _salvaged(data: bytes) -> str:
-    """UTF-8 where it is valid, and Windows-1252 for every other byte, as when two editors shared a file."""
+    """Windows-1252, unless it is mostly UTF-8, as when another editor has added a few letters."""
     text = data.decode("utf-8", "surrogateescape")
-    return _STRAY_BYTES.sub(
-        lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
-    )
+    strays = len(_STRAY_BYTE.findall(text))
+    if 2 * strays > len(text) - len(text.encode("ascii", "ignore")):
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _unpacked(data: bytes, most: int) -> bytes:

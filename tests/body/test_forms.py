@@ -116,7 +116,7 @@ def test_aliases_cannot_multiply_without_limit():
 DOCUMENTS = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False),
     lambda inner: (
-        st.lists(inner, max_size=3) | st.dictionaries(st.text("abé €", min_size=1), inner, max_size=3)
+        st.lists(inner, max_size=3) | st.dictionaries(st.text("abé ï", min_size=1), inner, max_size=3)
     ),
     max_leaves=8,
 )
