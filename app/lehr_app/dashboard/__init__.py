@@ -1,7 +1,6 @@
 """The dashboard: static files that speak to the REST API. Its own routes are private to it."""
 
 import mimetypes
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,13 +11,14 @@ from fastapi.staticfiles import StaticFiles
 from lehr_app.access import Team
 from lehr_app.context import context_of, json_reply, read_body
 from lehr_app.dashboard.examples import examples
+from lehr_app.dashboard.plotly_script import gzipped_script
 
 _STATIC = Path(__file__).parent / "static"
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
-    # The hash of no text at all: Plotly adds an empty <style>, and fills it through the CSSOM.
-    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='",
+    # The hash of no text at all: Plotly adds empty styles, and fills them through the CSSOM.
+    "style-src 'self' 'unsafe-hashes' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='",
     "img-src 'self' data:",  # Plotly draws a heat map as a data: image
     "connect-src 'self'",
     "base-uri 'none'",
@@ -53,11 +53,9 @@ async def page() -> Response:
 
 
 @router.get("/dashboard/plotly.js")
-async def plotly_script() -> Response:
-    package = find_spec("plotly")  # found, not imported
-    assert package is not None
-    script = Path(str(package.origin)).parent / "package_data" / "plotly.min.js"
-    return FileResponse(script, headers=_HEADERS | {"Cache-Control": "max-age=86400"})
+def plotly_script() -> Response:
+    headers = _HEADERS | {"Cache-Control": "max-age=86400", "Content-Encoding": "gzip"}
+    return Response(gzipped_script(), headers=headers, media_type="text/javascript")
 
 
 @router.get("/dashboard/examples")

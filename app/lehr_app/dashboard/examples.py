@@ -128,7 +128,7 @@ def _switches() -> Document:
     return {
         "name": "Switches (generated)",
         "kind": "fit_ising",
-        "rho": 0.08,
+        "rho": 0.2,
         "names": list("ABCDEFGH"),
         "data": rows,
     }

@@ -7,7 +7,7 @@ import { answerOf, isFit, nameOf, progressOf } from "./facts.js";
 export function statusNotice(job) {
   const { status, error, result } = job;
   if (error) return notice(status, "Failed.", error.message);
-  if (status === "waiting") return notice(status, "Waiting.", job.waiting_for);
+  if (status === "waiting") return notice(status, "Waiting for", job.waiting_for);
   if (status === "queued") return notice(status, "Queued.", "It goes on as soon as a worker is free.");
   if (status === "paused") return notice(status, "Paused.", "Every answer so far is kept. Resume to go on.");
   if (result) return notice(status, status === "succeeded" ? "Finished." : "Stopped.", result.message);
@@ -20,7 +20,11 @@ export function headline(job) {
   const label = isFit(job) ? "Negative log-likelihood" : job.result ? best : `${best} so far`;
   return [
     element("h2.eyebrow", job.kind === "fit_ising" ? `${label}, with penalty` : label),
-    element("p.value", answer.text, answer.error > 0 && element("span", ` ± ${number(answer.error, 2)}`)),
+    element(
+      answer.value == null ? "p.value.muted" : "p.value",
+      answer.text,
+      answer.error > 0 && element("span", ` ± ${number(answer.error, 2)}`),
+    ),
     element("p.muted", provenance(job, answer)),
     element("dl.stats", isFit(job) ? fitStats(job) : searchStats(job, answer)),
     bar(progressOf(job).share, job.status),
@@ -40,10 +44,12 @@ const stat = (name, value, title) => element("div", { title }, element("dt", nam
 
 function searchStats(job, { gap }) {
   const { failed_queries: failed, membership_queries: membership } = job.result ?? {};
+  const spectralGap = job.progress?.figures.spectral_gap;
   return [
     stat("Gap estimate", number(gap, 2), "A cautious estimate of how far the value is from the optimum"),
     stat("Epochs", count(job.progress?.epoch ?? 0)),
     stat("Time", duration(job.progress?.seconds)),
+    spectralGap != null && stat("Spectral gap", number(spectralGap, 2), "Of the graph that the token walks"),
     failed > 0 && stat("Without a value", count(failed)),
     membership > 0 && stat("Membership queries", count(membership)),
     stat("Queries", progressOf(job).text),
@@ -69,7 +75,7 @@ export function coordinates(job) {
     element(
       "div",
       element("dt", { title: nameOf(job, index) }, nameOf(job, index)),
-      element("dd", number(value, 5)),
+      element("dd", { title: value }, measured(value, job.progress?.spread?.[index] / 10)),
     );
   return [
     element("h2.eyebrow", plural(x.length, "variable")),

@@ -28,8 +28,11 @@ export class JobForm {
       area("objective", "Objective", "what answers the queries"),
       area("body", "Body", "the convex set to search"),
       area("others", "Other fields", "such as maximize, method, tolerance and time_limit"),
-      element("p.error", { role: "alert" }),
-      element("div.buttons", element("button.primary", "Submit"), bodyPicker),
+      element(
+        "footer",
+        element("p.error", { role: "alert" }),
+        element("div.buttons", element("button.primary", "Submit"), bodyPicker),
+      ),
     );
     this.#changed();
   }

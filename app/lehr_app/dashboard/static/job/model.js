@@ -32,7 +32,7 @@ function isingModel({ names, labels, W, b }, charts) {
   ).sort((one, other) => Math.abs(other[1]) - Math.abs(one[1]));
   const fields = names.map((name, index) => [name, String(labels[index][1]), b[index]]);
   const largest = Math.abs(edges[0]?.[1] ?? 1);
-  const categories = { type: "category", showgrid: false, showline: false, constrain: "domain" };
+  const categories = { type: "category", showgrid: false, showline: false, ticks: "", constrain: "domain" };
   const heatMap = () => ({
     data: [
       {
@@ -45,7 +45,7 @@ function isingModel({ names, labels, W, b }, charts) {
         xgap: names.length > 40 ? 0 : 1,
         ygap: names.length > 40 ? 0 : 1,
         colorscale: ["series-0", "sunken", "series-1"].map((name, index) => [index / 2, colour(name)]),
-        colorbar: { thickness: 8, outlinewidth: 0, len: 0.7 },
+        colorbar: { thickness: 8, outlinewidth: 0, len: 0.7, tickformat: "~g" },
         hovertemplate: "%{y} – %{x}: %{z:.4~g}<extra></extra>",
       },
     ],
@@ -67,7 +67,9 @@ function isingModel({ names, labels, W, b }, charts) {
 }
 
 function densityModel({ names, marginals, exponents, coefficients }, charts) {
-  const power = (exponent, index) => (exponent ? `z${index + 1}${exponent > 1 ? `^${exponent}` : ""}` : "");
+  const spell = (whole, digits) => [...String(whole)].map((digit) => digits[digit]).join("");
+  const power = (exponent, index) =>
+    exponent ? `z${spell(index + 1, "₀₁₂₃₄₅₆₇₈₉")}${exponent > 1 ? spell(exponent, "⁰¹²³⁴⁵⁶⁷⁸⁹") : ""}` : "";
   const terms = exponents.map((row, index) => [
     row.map(power).filter(Boolean).join(" ") || "1",
     coefficients[index],

@@ -35,7 +35,7 @@ export function comparePage(ids, signal) {
     );
     if (!progress || present.length !== feeds.length) {
       feeds = present;
-      progress = progressSection(feeds, new Clock(jobs), charts);
+      progress = progressSection(feeds, new Clock(feeds), charts);
       charts.clear(plots);
       plots.append(progress.node);
     }

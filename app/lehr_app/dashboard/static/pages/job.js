@@ -88,7 +88,7 @@ function jobPlots(feed, charts) {
   function update() {
     const { job, epochs } = feed;
     if (!progress) {
-      clock = new Clock([job]);
+      clock = new Clock([feed]);
       progress = progressSection([feed], clock, charts);
       curves.append(progress.node);
     }

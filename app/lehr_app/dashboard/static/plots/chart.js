@@ -98,7 +98,9 @@ function render(area, { data, xaxis, yaxis, ...layout }) {
     gridcolor: colour("line", 0.7),
     linecolor: colour("line"),
     zeroline: false,
-    exponentformat: "power",
+    exponentformat: "e", // a superscript would need an inline style, which the page's policy forbids
+    minexponent: 6,
+    separatethousands: true,
     minorloglabels: "complete",
     hoverformat: ",.6~g",
     spikecolor: colour("muted"),
@@ -115,6 +117,7 @@ function render(area, { data, xaxis, yaxis, ...layout }) {
     showlegend: false,
     hovermode: "x unified",
     hoverlabel: {
+      namelength: 40,
       bgcolor: colour("card"),
       bordercolor: colour("line"),
       font: { ...font, color: colour("text") },

@@ -11,7 +11,7 @@ const figure = (name) => (epoch) => epoch.figures[name];
 
 /** A page shows those that its jobs report. */
 const CURVES = [
-  { title: "Gap estimate", hint: "how far from the optimum, at most", read: field("gap_estimate"), hue: 0 },
+  { title: "Gap estimate", hint: "distance from the optimum", read: field("gap_estimate"), hue: 0 },
   { title: "Residual", hint: "distance from optimality", read: figure("residual"), hue: 0 },
   { title: "Temperature", hint: "falls as the search closes in", read: field("temperature"), hue: 1 },
   { title: "Step size", read: figure("step_size"), hue: 1 },
@@ -70,7 +70,7 @@ function valueFigure(feeds, clock) {
       ...resultMark(job, clock, look),
     ];
   });
-  return { data, xaxis: clock.axis(), yaxis: { exponentformat: "SI", ...settledRange(data) } };
+  return { data, xaxis: clock.axis(), yaxis: settledRange(data) };
 }
 
 function resultMark(job, clock, { hue }) {

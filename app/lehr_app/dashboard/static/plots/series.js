@@ -47,16 +47,21 @@ export function settledRange(traces) {
   const values = traces.flatMap(({ y, error_y: bar }) =>
     bar ? [y[0] - bar.arrayminus[0], y[0] + bar.array[0]] : y.slice(Math.floor(WILD_SHARE * y.length)),
   );
+  const all = traces.flatMap((trace) => trace.y);
   const [low, high] = [Math.min(...values), Math.max(...values)];
-  return high > low ? { range: [low - (high - low) / 8, high + (high - low) / 8] } : {};
+  const isFlattened = high > low && Math.max(...all) - Math.min(...all) > 3 * (high - low);
+  return isFlattened ? { range: [low - (high - low) / 4, high + (high - low) / 4] } : {};
 }
 
 /** The horizontal axis, which the plots of a page share. */
 export class Clock {
+  #feeds;
   #choices;
   #chosen;
 
-  constructor(jobs) {
+  constructor(feeds) {
+    this.#feeds = feeds;
+    const jobs = feeds.map((feed) => feed.job);
     const work = jobs.some(isFit)
       ? { title: "steps", read: (epoch) => epoch.figures.steps ?? epoch.epoch }
       : { title: "queries", read: (epoch) => epoch.queries };
@@ -74,20 +79,25 @@ export class Clock {
     return this.#choices[this.#chosen].read;
   }
 
-  get title() {
-    return this.#choices[this.#chosen].title;
-  }
-
   axis({ titled = true } = {}) {
     const { title, type = "linear", label } = this.#choices[this.#chosen];
     return {
       type,
       uirevision: label,
-      exponentformat: "SI",
+      tickformat: title === "seconds" ? "~g" : "~s",
       hoverformat: title === "seconds" ? ",.3~f" : ",d",
-      ...(type === "log" ? { nticks: 6 } : { nticks: 7 }),
+      ...(type === "log" ? this.#decades() : { nticks: 7 }),
       ...(titled && { title: { text: title, standoff: 6, font: { size: 11 } } }),
     };
+  }
+
+  /** A tick for each decade, or for every other if they are many. */
+  #decades() {
+    const ends = this.#feeds.flatMap(({ epochs }) => (epochs.length ? [epochs[0], epochs.at(-1)] : []));
+    const decades = Math.log10(
+      Math.max(...ends.map(this.read)) / Math.max(Math.min(...ends.map(this.read)), 1),
+    );
+    return decades > 1.5 ? { dtick: Math.ceil(decades / 6) } : { nticks: 4 };
   }
 
   control(onChange) {

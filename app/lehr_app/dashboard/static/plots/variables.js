@@ -65,7 +65,7 @@ function trace({ epochs }, clock, index) {
   return {
     data: line(epochs, clock, { name: "value", hue: "series-0", read, halfWidth }),
     xaxis: clock.axis({ titled: false }),
-    yaxis: { nticks: 4, exponentformat: "SI" },
+    yaxis: { nticks: 4 },
   };
 }
 

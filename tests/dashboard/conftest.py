@@ -1,0 +1,69 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.dashboard.support import KEY, Visit, bowl_job, noisy_bowl
+from tests.support.oracles import Oracle
+from tests.support.service import Service
+
+# The browser itself must call no other host.
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+_PATIENCE_MS = 20_000
+
+
+@pytest.fixture(scope="module")  # while Playwright runs, no other test on its thread can start an event loop
+def browser():
+    path = (
+        os.environ.get("LEHR_TEST_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    if not path:
+        reason = "there is no chromium on PATH, and LEHR_TEST_CHROMIUM names none"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    expect.set_options(timeout=_PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=_FLAGS)
+
+
+@pytest.fixture(scope="module")
+def service(browser, tmp_path_factory):
+    """Each team sees its own jobs alone, so the second has none."""
+    keys = {"LEHR_API_KEYS": f"main:{KEY},new:new-{KEY}", "LEHR_ORACLE_ALLOW": "127.0.0.1"}
+    with Service(tmp_path_factory.mktemp("service"), env=keys, key=KEY) as service:
+        yield service
+
+
+@pytest.fixture(scope="module")
+def oracle():
+    with Oracle(noisy_bowl) as oracle:
+        yield oracle
+
+
+@pytest.fixture(scope="module")
+def finished(service, oracle):
+    """A job that no test may change."""
+    return service.run(bowl_job(oracle.url, name="Oven <img src=x> & co", seed=2**62 + 1))
+
+
+@pytest.fixture(scope="module")
+def context(browser):
+    context = browser.new_context(viewport={"width": 1280, "height": 900})
+    context.set_default_timeout(_PATIENCE_MS)
+    return context
+
+
+@pytest.fixture
+def visit(context, service):
+    """A tab, in which no test may cause a console error or a request to another host."""
+    visit = Visit(context.new_page(), service.url)
+    yield visit
+    visit.page.close()
+    assert visit.faults() == []

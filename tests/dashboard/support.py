@@ -1,0 +1,64 @@
+"""A browser tab under watch, and the jobs that the tests show in it."""
+
+import re
+
+from tests.support.oracles import batch_protocol
+from tests.support.service import until
+
+KEY = "a-key-for-the-dashboard-tests"
+NAMES = ["<b>heat</b>", "=1+1", "flow"]
+
+noisy_bowl = batch_protocol(lambda points: ((points - 0.3) ** 2).sum(1), noise=0.1)
+
+
+def bowl_job(url=None, **fields):
+    """Without `url` it is pulled, and so waits."""
+    objective = {"type": "http", "url": url} if url else {"type": "pull"}
+    body = {"names": NAMES, "constraints": [{"type": "box", "lower": -1, "upper": 1}]}
+    return {"body": body, "objective": objective, "budget": 300, "seed": 1} | fields
+
+
+class Visit:
+    def __init__(self, page, url):
+        self.page, self.url, self.requests, self._errors, self._expected = page, url, [], [], []
+        page.on("request", lambda request: self.requests.append(request.url))
+        page.on("pageerror", lambda error: self._errors.append(error.stack))
+        page.on("console", lambda line: line.type in ("error", "warning") and self._errors.append(line.text))
+
+    def open(self, route="", key=KEY):
+        if key:
+            self.page.add_init_script(f"sessionStorage.setItem('lehr-key', '{key}')")
+        self.page.goto(f"{self.url}/#/{route}")
+        return self.page
+
+    def expect_failed_requests(self, pattern):
+        """The browser logs each one, however well the page handles it."""
+        self._expected.append(f"^Failed to load resource.*({pattern})")
+
+    def faults(self):
+        errors = [text for text in self._errors if not any(re.search(one, text) for one in self._expected)]
+        own = (f"{self.url}/", f"blob:{self.url}/", "data:")
+        return errors + [url for url in self.requests if not url.startswith(own)]
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def plot(self, title):
+        """Scrolls to a plot, and waits until it is drawn."""
+        area = self.page.get_by_role("img", name=f"Plot: {title}", exact=True)
+        self.page.wait_for_function(
+            """label => {
+                const area = [...document.querySelectorAll('.plot')].find((one) => one.ariaLabel === label);
+                area?.scrollIntoView({ block: 'nearest' });
+                return area?.querySelector('.cartesianlayer .subplot');
+            }""",
+            arg=f"Plot: {title}",
+        )
+        return area
+
+    def traces(self, title):
+        return self.plot(title).evaluate("area => area.data")
+
+    def until(self, condition):
+        """Polls while letting the browser's events through."""
+        until(lambda: condition() or self.page.wait_for_timeout(30))
