@@ -37,7 +37,8 @@ def read_job_or_body(path: Path, bounds: Sequence[str] = ()) -> dict[str, Any]:
 
 
 def is_body(document: dict[str, Any]) -> bool:
-    return "constraints" in document and not {"body", "objective"} & document.keys()
+    fields = document.keys()
+    return bool(fields & {"constraints", "dimension", "names"}) and not fields & {"body", "objective", "kind"}
 
 
 def _read_body(path: Path) -> dict[str, Any]:

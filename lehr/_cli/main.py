@@ -1,5 +1,6 @@
 """The group of commands, and the one place where an error becomes a line and an exit status."""
 
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -66,6 +67,8 @@ def lehr() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # on Windows a pipe cannot carry τ or ≤
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         sys.exit(lehr.main(prog_name="lehr", standalone_mode=False))
@@ -80,6 +83,8 @@ def main() -> None:
         _fail(str(error), BAD_INPUT)
     except ObjectiveError as error:
         _fail(str(error), FAILED)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), BAD_INPUT)
     except click.Abort:
         sys.exit(INTERRUPTED)
 

@@ -2,11 +2,12 @@
 
 import math
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import urlencode
 
 from lehr._client.connection import Connection
 from lehr._client.errors import ServiceError, is_outage
@@ -40,14 +41,15 @@ class Client:
     def submit(self, job: Mapping[str, Any], *, idempotency_key: str | None = None) -> Job:
         """Starts a job, once, however often the request has to be sent.
 
-        With an `idempotency_key` of your own, that also holds when your program is run again.
+        The job may hold arrays and a `lehr.Body`. With an `idempotency_key` of your own, it is started
+        once even if your program is run again.
         """
         headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        return read_job(self._connection.json("POST", "/v1/jobs", job, headers))
+        return self._job("POST", "/v1/jobs", job, headers)
 
     def get(self, job: Job | str) -> Job:
         """The job as it is now."""
-        return read_job(self._connection.json("GET", _path(job)))
+        return self._job("GET", _path(job))
 
     def jobs(self, status: str | None = None, *, limit: int | None = None) -> list[Job]:
         """The newest `limit` jobs, or all of them, newest first. Long lists in them are left empty."""
@@ -55,7 +57,7 @@ class Client:
         query: dict[str, object] = {"status": status} if status else {}
         while limit is None or len(found) < limit:
             query["limit"] = PAGE if limit is None else min(PAGE, limit - len(found))
-            page = self._connection.json("GET", f"/v1/jobs?{urlencode(query)}")
+            page = self._page(f"/v1/jobs?{urlencode(query)}", "jobs")
             found += map(read_job, page["jobs"])
             if not page["next_cursor"]:
                 break
@@ -64,7 +66,7 @@ class Client:
 
     def epochs(self, job: Job | str, after: int = 0) -> list[Epoch]:
         """All the epochs so far that are numbered above `after`."""
-        page = self._connection.json("GET", f"{_path(job)}/epochs?after={after}")
+        page = self._page(f"{_path(job)}/epochs?after={after}", "epochs")
         return [read_epoch(epoch) for epoch in page["epochs"]]
 
     def wait(
@@ -88,7 +90,7 @@ class Client:
 
     def pause(self, job: Job | str) -> Job:
         """Stops asking the objective until the job is resumed."""
-        return self._act(job, "pause")
+        return self._job("POST", f"{_path(job)}/pause")
 
     def resume(
         self,
@@ -106,18 +108,25 @@ class Client:
         """
         oracle = _given(url=url, headers=headers)
         changes = {"sites": [{"name": site, **oracle}]} if site else oracle
-        return self._act(job, "resume", _given(budget=budget, time_limit=time_limit, **changes))
+        return self._job(
+            "POST", f"{_path(job)}/resume", _given(budget=budget, time_limit=time_limit, **changes)
+        )
 
     def cancel(self, job: Job | str) -> Job:
         """Ends the job. It keeps its best point so far as its result."""
-        return self._act(job, "cancel")
+        return self._job("POST", f"{_path(job)}/cancel")
 
     def delete(self, job: Job | str) -> None:
         """Removes the job and all its data."""
         self._connection.send("DELETE", _path(job), when_repeated=404)
 
-    def _act(self, job: Job | str, action: str, document: object = None) -> Job:
-        return read_job(self._connection.json("POST", f"{_path(job)}/{action}", document))
+    def _job(
+        self, method: str, path: str, document: object = None, headers: Mapping[str, str] | None = None
+    ) -> Job:
+        return read_job(self._connection.parsed(self._connection.send(method, path, document, headers), "id"))
+
+    def _page(self, path: str, items: str) -> dict[str, Any]:
+        return self._connection.parsed(self._connection.send("GET", path), items)
 
     def _dashboard(self, job: Job) -> str:
         return f"{self._connection.url}/#/jobs/{job.id}"
@@ -130,7 +139,7 @@ class Client:
         give_up = time.monotonic() + LONGEST_OUTAGE
         while True:
             try:
-                brief = read_job(self._connection.json("GET", f"{_path(job)}?brief=true"))
+                brief = self._job("GET", f"{_path(job)}?brief=true")
                 return self.get(job) if brief.ended else brief
             except ServiceError as error:
                 if not is_outage(error) or time.monotonic() > give_up:
@@ -142,9 +151,9 @@ class Client:
 
 def _path(job: Job | str) -> str:
     identifier = job.id if isinstance(job, Job) else job
-    if not isinstance(identifier, str) or not identifier.strip(". "):
-        raise InputError("expected a job or its id")
-    return f"/v1/jobs/{quote(identifier, safe='')}"
+    if not isinstance(identifier, str) or not re.fullmatch(r"[\w-]+", identifier, re.ASCII):
+        raise InputError(f"{identifier!r:.80} is not a job or its id")
+    return f"/v1/jobs/{identifier}"
 
 
 def _given(**values: object) -> dict[str, object]:

@@ -5,6 +5,7 @@ import ssl
 import time
 import urllib.request
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from http.client import HTTPException
 from typing import Any
@@ -13,9 +14,9 @@ from urllib.parse import urlsplit
 
 from lehr import __version__
 from lehr._access import is_loopback
+from lehr._client.encoding import encode
 from lehr._client.errors import ServiceError, is_outage, quoted, refusal
 from lehr._errors import InputError
-from lehr._limits import MAX_MESSAGE_BYTES
 
 FIRST_PAUSE = 0.1
 LONGEST_PAUSE = 5.0
@@ -42,17 +43,13 @@ class Connection:
         if not is_loopback(urlsplit(self.url).hostname or ""):
             self._opener.add_handler(urllib.request.ProxyHandler())
 
-    def json(
-        self, method: str, path: str, document: object = None, headers: Mapping[str, str] | None = None
-    ) -> dict[str, Any]:
-        content = self.send(method, path, document, headers).content
-        try:
-            reply = json.loads(content)
-        except ValueError:
-            reply = None
-        if not isinstance(reply, dict):
-            raise ServiceError(f"{self.url} is not a lehr service: it answered {quoted(content)}", 200)
-        return reply
+    def parsed(self, reply: Reply, field: str) -> dict[str, Any]:
+        """The reply's JSON, which must have `field`."""
+        with suppress(ValueError):
+            if isinstance(document := json.loads(reply.content), dict) and field in document:
+                return document
+        message = f"{self.url} is not a lehr service: it answered {quoted(reply.content)}"
+        raise ServiceError(message, reply.status)
 
     def send(
         self,
@@ -64,7 +61,10 @@ class Connection:
     ) -> Reply:
         """`when_repeated` is the status that means, after a lost reply, that the first attempt worked."""
         request = urllib.request.Request(
-            self.url + path, _encoded(document), {**self._headers, **(headers or {})}, method=method
+            self.url + path,
+            None if document is None else encode(document),
+            {**self._headers, **(headers or {})},
+            method=method,
         )
         attempt, may_have_arrived = 0, False
         while True:
@@ -120,22 +120,3 @@ def _checked_key(api_key: str) -> str:
     if not (api_key.isascii() and api_key.isprintable()):
         raise InputError("has a character that HTTP does not allow", "api_key")
     return api_key
-
-
-def _encoded(document: object) -> bytes | None:
-    if document is None:
-        return None
-    # NaN is sent as it is, because the service's refusal names the field.
-    content = json.dumps(document, separators=(",", ":"), default=_plain).encode()
-    if len(content) > MAX_MESSAGE_BYTES:
-        size, limit = len(content) / 2**20, MAX_MESSAGE_BYTES // 2**20
-        raise InputError(f"the job takes {size:.1f} MiB, and a request is limited to {limit} MiB")
-    return content
-
-
-def _plain(value: Any) -> object:
-    if isinstance(value, Mapping):
-        return dict(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise InputError(f"a job is made of JSON values and arrays, and cannot hold a {type(value).__name__}")

@@ -1,0 +1,1 @@
+from tests.support.cli import background, lehr  # noqa: F401

@@ -1,0 +1,108 @@
+"""With no engine at hand, the files are linted and their commands are run as plain processes."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+
+import pytest
+
+from lehr import Client, ServiceError
+from lehr._store.embedded import server_command
+from tests.support.cli import LEHR, ROOT, clean_environment
+from tests.support.oracles import Oracle, batch_protocol
+from tests.support.service import free_port, until
+
+KEY = "a-key-for-these-tests"
+
+
+def tool(name):
+    return shutil.which(name, path=f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}") or name
+
+
+def compose_config(**settings):
+    command = [tool("docker-compose"), "--env-file", os.devnull, "config", "--format", "json"]
+    return subprocess.run(
+        command, cwd=ROOT, env=clean_environment(**settings), capture_output=True, text=True
+    )
+
+
+@pytest.fixture(scope="module")
+def services():
+    run = compose_config(LEHR_API_KEYS=KEY, LEHR_ORACLE_ALLOW="127.0.0.1")
+    assert (run.returncode, run.stderr) == (0, "")
+    return json.loads(run.stdout)["services"]
+
+
+def test_the_dockerfile_is_clean_and_ends_as_a_plain_user():
+    run = subprocess.run([tool("hadolint"), "Dockerfile"], cwd=ROOT, capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (0, "")
+    last_stage = (ROOT / "Dockerfile").read_text().rpartition("\nFROM ")[2]
+    assert int(last_stage.partition("\nUSER ")[2].split()[0]) > 0
+
+
+def test_the_image_is_given_all_that_the_package_is_built_from():
+    lines = [line.split() for line in (ROOT / "Dockerfile").read_text().splitlines()]
+    copied = {path for line in lines if line[:1] == ["COPY"] and line[1][0] != "-" for path in line[1:-1]}
+    admitted = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line[0] == "!"}
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = settings["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    needed = [*packages, settings["project"]["readme"], *settings["project"]["license-files"]]
+    assert {path.partition("/")[0] for path in needed} <= copied == admitted
+    assert [path for path in copied if not (ROOT / path).exists()] == []
+
+
+def test_compose_has_no_default_key():
+    run = compose_config()
+    assert run.returncode != 0
+    assert "LEHR_API_KEYS" in run.stderr
+
+
+def test_compose_keeps_the_store_private_and_on_a_volume(services):
+    assert [name for name, service in services.items() if "ports" in service] == ["api"]
+    assert [(each["type"], each["target"]) for each in services["redis"]["volumes"]] == [("volume", "/data")]
+    assert all("healthcheck" in service for service in services.values())
+
+
+def test_the_compose_commands_run_a_job(services, background, tmp_path):
+    store_port, api_port = str(free_port()), str(free_port())
+
+    def local(word):
+        """The same word with this machine's loopback in place of the containers' network."""
+        word = word.replace("0.0.0.0", "127.0.0.1").replace("redis:6379", f"127.0.0.1:{store_port}")
+        return word.replace("8000", api_port)
+
+    def settings(name):
+        return {key: local(value) for key, value in services[name]["environment"].items()}
+
+    def is_healthy(name):
+        _, program, *arguments = services[name]["healthcheck"]["test"]
+        command = [*{"python": [sys.executable], "lehr": LEHR}[program], *map(local, arguments)]
+        return not subprocess.run(
+            command, env=clean_environment(**settings(name)), capture_output=True
+        ).returncode
+
+    server = server_command(tmp_path)[0]
+    background(server, *services["redis"]["command"][1:], "--bind", "127.0.0.1", "--port", store_port)
+    assert not is_healthy("api")
+    assert not is_healthy("worker")
+    parts = [
+        background(*LEHR, *map(local, services[name]["command"]), **settings(name))
+        for name in ("api", "worker", "worker")
+    ]
+    parts[1].printed("ready")
+    parts[2].printed("ready")
+    until(lambda: is_healthy("api") and is_healthy("worker"))
+
+    client = Client(f"http://127.0.0.1:{api_port}", KEY)
+    with Oracle(batch_protocol(lambda X: X.sum(1))) as oracle:
+        body = {"dimension": 2, "constraints": [{"type": "box", "lower": 1, "upper": 2}]}
+        job = client.submit({"body": body, "objective": {"type": "http", "url": oracle.url}, "budget": 200})
+        assert client.wait(job, timeout=100).result.x == pytest.approx([1, 1], abs=1e-3)
+    with pytest.raises(ServiceError) as refusal:
+        Client(f"http://127.0.0.1:{api_port}", "another-key").jobs()
+    assert refusal.value.status == 401
+    assert [part.terminate() for part in parts[1:]] == [0, 0]

@@ -1,0 +1,39 @@
+import re
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from lehr._cli.demo.hospitals import NAMES, PooledData, generate_hospitals, write_study
+from lehr._site.launch import read_study
+from lehr._site.records import read_records
+from tests.support.cli import LEHR, descendants, wait_until_gone
+
+
+def test_the_pooled_fit_minimises_what_the_sites_serve(tmp_path):
+    hospitals, study = generate_hospitals(), read_study(write_study(tmp_path))
+    records = [read_records(hospital.write(tmp_path), study) for hospital in hospitals]
+    best = minimize(
+        lambda x: np.hstack([each.losses(x[None]) for each in records]).mean(), np.zeros(len(NAMES))
+    )
+    pooled = PooledData(hospitals)
+    assert pooled.exact_fit() == pytest.approx(best.x, abs=1e-3)
+    assert pooled.loss(pooled.exact_fit()) == pytest.approx(best.fun, abs=1e-8)
+
+
+def test_the_demo_fits_on_four_sites_and_leaves_nothing(background, tmp_path):
+    (tmp_path / "temporary").mkdir()
+    # It stops by itself, since this is no terminal, and it ignores the settings of the user's own service.
+    demo = background(*LEHR, "demo", TMPDIR=str(tmp_path / "temporary"), LEHR_API_KEYS="secret")
+    demo.url()
+    parts = descendants(demo.process.pid)
+    assert demo.process.wait(200) == 0, demo.log.read_text()
+
+    output = demo.log.read_text()
+    ours, exact = map(float, re.search(r"^loss +(\S+) +(\S+)$", output, re.MULTILINE).groups())
+    assert 0 <= ours - exact < 0.015
+    assert all(f"\n{name} " in output for name in NAMES)
+    assert "of 1,000,000 queries" in output
+    assert sum(" lehr site " in line for line in parts.values()) == 4
+    wait_until_gone(parts)
+    assert not list((tmp_path / "temporary").glob("lehr-demo-*"))
