@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import signal
 import sys
 import threading
@@ -19,14 +20,14 @@ from lehr._jobs import check_job
 from lehr._oracle.objective import Site, sites_of
 from lehr._spec.job import JobSpec, MinimizeJob, Resumption, job_model
 from lehr._spec.model import field_errors
-from lehr._store.documents import as_document, best_fields, spec_fields, with_secrets
+from lehr._store.documents import as_document, outcome_fields, spec_fields, with_secrets
 from lehr_app.amendments import amend
 from lehr_app.frames import LENGTH, packed, unpacked
 
 _MOST_FINDINGS = 20
 _LONGEST_FIELD = 200
-_MOST_OBJECTS = 200_000  # and as many lists as rows of data could need
-_MOST_LISTS = 2_000_000
+_MOST_FIELDS = 200_000
+_MOST_LISTS = 2_000_000  # as many as rows of data could need
 _MEMORY_BYTES = 4 * 2**30
 
 M = TypeVar("M", bound=BaseModel)
@@ -43,7 +44,12 @@ def submission(body: bytes) -> dict[str, bytes]:
         "kind": spec.kind.encode(),
     }
     fields["names"] = orjson.dumps(checked.geometry and checked.geometry.names)
-    return fields | spec_fields(as_document(spec)) | best_fields(checked.unstarted) | _site_fields(spec)
+    return (
+        fields
+        | spec_fields(as_document(spec))
+        | outcome_fields("best", checked.unstarted)
+        | _site_fields(spec)
+    )
 
 
 def resumption(body: bytes, spec: bytes, secrets: bytes) -> dict[str, bytes]:
@@ -58,10 +64,8 @@ def resumption(body: bytes, spec: bytes, secrets: bytes) -> dict[str, bytes]:
 
 def _decoded(body: bytes) -> Any:
     # Parsed, a text of nothing but brackets would take thirty times its size.
-    if body.count(b"{") > _MOST_OBJECTS or body.count(b"[") > _MOST_LISTS:
-        raise InputError(
-            f"the request is past the limit of {_MOST_OBJECTS:,} objects or {_MOST_LISTS:,} lists"
-        )
+    if max(body.count(b"{"), body.count(b":")) > _MOST_FIELDS or body.count(b"[") > _MOST_LISTS:
+        raise InputError(f"the request is past the limit of {_MOST_FIELDS:,} fields or {_MOST_LISTS:,} lists")
     try:
         # PowerShell and Notepad write a byte-order mark, or UTF-16.
         text = body.decode("utf-16" if body[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -70,7 +74,9 @@ def _decoded(body: bytes) -> Any:
     except UnicodeDecodeError:
         raise InputError("the request is not JSON in UTF-8") from None
     except orjson.JSONDecodeError as error:
-        raise InputError(f"the request is not JSON: {error}") from None
+        infinite = re.match(r"-?(NaN|Inf)", text[max(error.pos - 1, 0) :].lstrip(" :,[")[:9])
+        hint = "; JSON has no NaN or Infinity, and null is an open bound" if infinite else ""
+        raise InputError(f"the request is not JSON: {error}{hint}") from None
     except orjson.JSONEncodeError:
         raise InputError("the request is nested too deeply") from None
     return document

@@ -23,9 +23,9 @@ def both_forms(name: str, document: dict[str, Any]) -> dict[str, bytes]:
     return {name: _dumps(document), f"{name}_brief": _dumps(_brief(document))}
 
 
-def best_fields(outcome: Outcome) -> dict[str, bytes]:
-    """The store adds `queries` when this becomes the result."""
-    return both_forms("best", {name: value for name, value in as_json(outcome).items() if name != "queries"})
+def outcome_fields(name: str, outcome: Outcome) -> dict[str, bytes]:
+    """`name` is "result", or "best" for what cancelling would leave. The store adds `queries` at the end."""
+    return both_forms(name, {field: value for field, value in as_json(outcome).items() if field != "queries"})
 
 
 def spec_fields(document: dict[str, Any]) -> dict[str, bytes]:

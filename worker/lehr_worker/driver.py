@@ -18,7 +18,7 @@ from lehr._solver.records import Epoch, Outcome, StopReason, as_json
 from lehr._solver.run import Run
 from lehr._spec.endpoint import Endpoint
 from lehr._spec.job import MinimizeJob
-from lehr._store.documents import best_fields, both_forms
+from lehr._store.documents import both_forms, outcome_fields
 from lehr._store.leases import Halted, Lease
 from lehr_worker.computed import Computed
 from lehr_worker.ledger import Diverged, Ledger, Park, TimeUp, computing, not_computing
@@ -69,11 +69,11 @@ class Driver:
             self._stop("time_limit")
         except Exhausted as failure:
             if self._run and self._run.epochs:
-                self._stop("oracle_exhausted", f" It was {failure}.")
+                self._stop("oracle_exhausted", f" ({failure})")
             else:
-                self.fail(failure.code, f"Used up before the first epoch: {failure}")
+                self.fail(failure.code, f"used up before the first epoch: {failure}")
         except OracleFailure as failure:
-            self.fail(failure.code, f"{failure}"[:1].upper() + f"{failure}"[1:])
+            self.fail(failure.code, str(failure))
         except ObjectiveError as error:
             self.fail("recourse" if problem.cost else "no_value", str(error))
         except InputError as error:
@@ -172,7 +172,7 @@ class Driver:
     def _record(self, run: Run, epoch: Epoch, must_save: bool) -> None:
         now = time.monotonic()
         self._ledger.report(None)
-        fields = both_forms("progress", as_json(epoch)) | best_fields(run.stop("cancelled"))
+        fields = both_forms("progress", as_json(epoch)) | outcome_fields("best", run.stop("cancelled"))
         due = now - self._saved_at > max(_CHECKPOINT_SECONDS, self._saving_seconds / _OVERHEAD)
         save = must_save or due or self._ledger.bytes_used > _JOURNAL_BYTES
         self._write("epoch", fields, save, epoch=epoch.epoch, queries=run.queries)
@@ -185,7 +185,7 @@ class Driver:
 
     def _stop(self, reason: StopReason, remark: str = "") -> None:
         if self._run is None:
-            self.fail(reason, "The time limit was reached before the membership oracle had accepted `start`.")
+            self.fail(reason, "the time limit was reached before the membership oracle had accepted start")
             return
         outcome = self._run.stop(reason)
         self._succeed(replace(outcome, message=outcome.message + remark), complete=False)
@@ -193,7 +193,8 @@ class Driver:
     def _succeed(self, outcome: Outcome, complete: bool) -> None:
         """Unless the run is `complete`, the replies of its last epoch are kept, for a larger budget."""
         self._save()
-        if not self._lease.write("succeed", best_fields(outcome), queries=outcome.queries, complete=complete):
+        fields = outcome_fields("result", outcome)
+        if not self._lease.write("succeed", fields, queries=outcome.queries, complete=complete):
             raise Halted
         self._log.info("succeeded (%s) after %d queries", outcome.stop_reason, outcome.queries)
 

@@ -60,8 +60,8 @@ class Remote:
     def entry(self, request: Request) -> dict[str, object]:
         return {"id": request.id, "site": self.index[request.site], "queries": request.queries}
 
-    def named(self, site: str) -> str:
-        return f"site {site}" if self._spec.type == "sites" else "the oracle"
+    def about(self, site: str, words: object) -> str:
+        return f"site {site}: {words}" if self._spec.type == "sites" else str(words)
 
     def report(self, delays: dict[str, tuple[str, str]]) -> None:
         """`delays` has the state of each site that holds the job up, and the reason in words."""
@@ -71,7 +71,7 @@ class Remote:
         changed = {
             self.index[site]: state for site, state in states.items() if self._states.get(site) != state
         }
-        reasons = [f"{self.named(site)}: {reason}" for site, (_, reason) in delays.items()]
+        reasons = [self.about(site, reason) for site, (_, reason) in delays.items()]
         if len(reasons) > _NAMED_SITES:
             reasons[_NAMED_SITES:] = [f"and {len(reasons) - _NAMED_SITES} more"]
         self.ledger.report("; ".join(reasons) or None, changed, **fields)
@@ -167,7 +167,11 @@ class _Exchange:
             self.data[request], self.replies[request] = data, parse_reply(self._pulled.pop(request), data)
         if refusal and not self._failure:
             told = orjson.loads(refusal)
-            failure = Refused(f"it cannot answer: {told['error']}") if told["error"] else Exhausted("used up")
+            failure = (
+                Refused(f"the oracle cannot answer: {told['error']}")
+                if told["error"]
+                else Exhausted("the oracle says that it is exhausted")
+            )
             self._failure = (self._remote.objective.sites[told["site"]].name, failure, self._lease.seconds)
 
     def _send(self, now: float) -> None:
@@ -185,7 +189,7 @@ class _Exchange:
     def _attributed(self, site: str, failure: OracleFailure) -> OracleFailure:
         state = "exhausted" if isinstance(failure, Exhausted) else "failed"
         self._ledger.report(None, {self._remote.index[site]: state})
-        failure.args = (f"{self._remote.named(site)}: {failure}",)
+        failure.args = (self._remote.about(site, failure),)
         return failure
 
     def _delays(self, now: float) -> dict[str, tuple[str, str]]:
@@ -194,7 +198,7 @@ class _Exchange:
             if trouble := self._remote.records[site].trouble:
                 delays[site] = ("down", trouble.message)
             elif now - line.active_at > _SLOW_SECONDS:
-                delays[site] = ("slow", "no reply yet")
+                delays[site] = ("slow", "the oracle has not replied yet")
         if self._ledger.waiting_for or now - self._start > _SLOW_SECONDS:
             pulling = ("slow", "a batch is ready to be pulled and answered")
             delays |= {request.site: pulling for request in self._pulled.values()}

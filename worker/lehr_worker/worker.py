@@ -34,11 +34,11 @@ class Worker:
         if self._keeper.stopping or (suspect := lease.claim(self._settings.lease_seconds)) is None:
             return
         job_log(job).debug("taken")
-        with self._keeper.keeping(lease), suppress(LeaseLost):
-            if suspect and fence is None:
-                self._isolate(lease)
-            else:
-                self._drive(lease)
+        try:
+            with self._keeper.keeping(lease):
+                (self._isolate if suspect and fence is None else self._drive)(lease)
+        except LeaseLost:
+            job_log(job).info("left to another owner, or to none")
 
     def help(self, job: str, fence: str) -> None:
         """Threads of one process would only share a core, so each process gives a job one at most."""
@@ -90,7 +90,8 @@ class Worker:
         finally:
             self._isolation.release()
         if status == 0:
-            lease.call("release", requeue=True)  # refused, unless the child stopped before it began
+            with suppress(LeaseLost):  # the child has handed the job back, unless it was stopped at its start
+                lease.call("release", requeue=True)
             return
         cause = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with {status}"
         lease.call("crash", cause=f"its process {cause}")

@@ -70,7 +70,7 @@ operations.cancel = on_job(function(job)
     set(job, 'cancelling', 1)
     return 0
   end
-  close_with_best(job, 'cancelled')
+  close_with_result(job, 'cancelled', 'best')
   return 1
 end)
 
@@ -112,7 +112,7 @@ operations.offer = on_job(function(job)
   end
   local offered = id and tonumber(redis.call('ZSCORE', offers, id)) == arguments.site
   local repeated = id and get(job, 'answered:' .. arguments.site) == id
-  return {job.status, offered and redis.call('HGET', job.key .. ':offered', id), repeated and 1 or 0}
+  return {job.status, offered and redis.call('HGET', job.key .. ':offered', id) or false, repeated and 1 or 0}
 end)
 
 local function wake(job)

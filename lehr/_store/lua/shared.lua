@@ -112,10 +112,10 @@ local function close(job, status)
   tell_pullers(job)
 end
 
--- `best` is the result so far but for its count of queries, which can move between epochs.
-local function close_with_best(job, status)
+-- The field `source` has the result but for its count of queries, which can move between epochs.
+local function close_with_result(job, status, source)
   for _, form in ipairs({'', '_brief'}) do
-    set(job, 'result' .. form, '{"queries":' .. job.queries .. ',' .. get(job, 'best' .. form):sub(2))
+    set(job, 'result' .. form, '{"queries":' .. job.queries .. ',' .. get(job, source .. form):sub(2))
   end
   close(job, status)
 end

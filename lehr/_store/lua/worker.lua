@@ -24,7 +24,7 @@ end
 local function let_go(job, delay)
   disown(job)
   if job.cancelling then
-    close_with_best(job, 'cancelled')
+    close_with_result(job, 'cancelled', 'best')
   elseif job.status == 'queued' or (ACTIVE[job.status] and job.mail) then
     schedule(job, 0)
   elseif ACTIVE[job.status] and delay then
@@ -248,7 +248,7 @@ operations.succeed = as_owner(function(job)
   if arguments.complete then redis.call('DEL', job.key .. ':journal') end
   raise_queries(job, arguments.queries)
   set_long_values(job)
-  close_with_best(job, 'succeeded')
+  close_with_result(job, 'succeeded', 'result')
   return 1
 end)
 

@@ -1,0 +1,25 @@
+import pytest
+
+from tests.support.jobs import http, job_for, noisy_bowl
+from tests.support.oracles import Oracle
+from tests.support.service import Service
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """For tests that kill nothing."""
+    with Service(tmp_path_factory.mktemp("service")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def undisturbed(service):
+    """The standard job's result, when nothing befalls it."""
+    with Oracle(noisy_bowl) as oracle:
+        return service.run(job_for(http(oracle)))["result"]
+
+
+@pytest.fixture
+def oracle():
+    with Oracle(noisy_bowl) as running:
+        yield running

@@ -1,0 +1,135 @@
+"""Pause, resume, cancel, delete and the time limit, each while a request hangs."""
+
+import time
+
+import pytest
+
+from tests.support.jobs import BUDGET, Held, charged, http, job_for, noisy_bowl, repeated
+from tests.support.oracles import HANG, Oracle, Raw
+from tests.support.service import until
+
+
+@pytest.fixture
+def held(oracle):
+    oracle.respond = gate = Held(6)
+    yield gate
+    gate.let_go(answering=False)
+
+
+@pytest.fixture
+def hanging(service, oracle, held):
+    job = service.submit(job_for(http(oracle)))["id"]
+    held.reached()
+    return job
+
+
+def has_owner(service, job):
+    return service.redis.hexists(f"lehr:job:{job}", "fence")
+
+
+def test_a_reply_that_comes_during_a_pause_is_kept(service, oracle, held, hanging, undisturbed):
+    before = service.act(hanging, "pause")
+    assert before["status"] == "paused"
+    held.let_go()
+    until(lambda: not has_owner(service, hanging))
+    assert service.get(hanging)["queries"] == oracle.queries > before["queries"]
+    assert len(oracle.received) == 7
+    service.act(hanging, "resume")
+    assert service.wait(hanging)["result"] == undisturbed
+    assert not repeated(oracle)
+
+
+def test_resuming_replaces_a_request_that_still_hangs(service, oracle, held, hanging, undisturbed):
+    service.act(hanging, "pause")
+    oracle.respond = noisy_bowl
+    service.act(hanging, "resume")
+    assert service.wait(hanging)["result"] == undisturbed
+    assert repeated(oracle) == {held.reached()["batch"]}
+
+
+def test_a_larger_budget_wastes_nothing_that_was_asked_for(service, oracle, held, hanging):
+    service.act(hanging, "pause")
+    oracle.respond = noisy_bowl
+    assert service.act(hanging, "resume", budget=2 * BUDGET)["spec"]["budget"] == 2 * BUDGET
+    assert service.wait(hanging)["result"]["queries"] == charged(oracle) == 2 * BUDGET
+    assert repeated(oracle) == {held.reached()["batch"]}
+
+
+def test_an_ended_job_goes_on_only_with_a_larger_budget(service, oracle):
+    job = service.run(job_for(http(oracle)))["id"]
+    epochs, path = service.epochs(job), f"/v1/jobs/{job}"
+    for action in ("pause", "cancel", "resume"):
+        assert service.request("POST", f"{path}/{action}").status_code == 409
+    assert service.request("POST", f"{path}/resume", json={"budget": BUDGET}).status_code == 409
+    assert (
+        service.request("POST", f"{path}/resume", json={"budget": 9}).json()["errors"][0]["field"] == "budget"
+    )
+    assert service.act(job, "resume", budget=BUDGET + 500)["result"] is None
+    assert service.wait(job)["result"]["queries"] == oracle.queries == BUDGET + 500
+    assert service.epochs(job)[: len(epochs)] == epochs != service.epochs(job)
+    oracle.respond = lambda request: HANG
+    service.act(job, "resume", budget=10**9)
+    assert service.act(job, "cancel")["result"]["stop_reason"] == "cancelled"
+
+
+@pytest.mark.parametrize("paused", [False, True])
+def test_cancelling_keeps_the_best_point(service, oracle, held, hanging, paused):
+    if paused:
+        service.act(hanging, "pause")
+    job = service.act(hanging, "cancel")
+    assert (job["status"], job["result"]["stop_reason"]) == ("cancelled", "cancelled")
+    assert (job["result"]["x"], job["result"]["interval"]) == (job["progress"]["x"], None)
+    assert job["result"]["queries"] == sum(len(one["points"]) * one["repeats"] for one in oracle.received[:6])
+    assert service.act(hanging, "cancel") == job
+    oracle.respond = noisy_bowl
+    service.act(hanging, "resume", budget=BUDGET + 1)
+    assert service.wait(hanging)["result"]["queries"] == charged(oracle) == BUDGET + 1
+
+
+def test_cancelling_a_busy_job_counts_every_reply(service, oracle):
+    job = service.submit(job_for(http(oracle), budget=10**7))["id"]
+    service.wait(job, lambda job: job["queries"] > 200)
+    assert service.act(job, "cancel")["result"]["queries"] == oracle.queries
+
+
+def test_deleting_a_running_job_leaves_nothing(service, oracle, held, hanging):
+    assert service.request("DELETE", f"/v1/jobs/{hanging}").status_code == 204
+    held.let_go()
+    service.run(job_for(http(oracle), budget=50))  # by now the late reply has come
+    assert service.request("GET", f"/v1/jobs/{hanging}").status_code == 404
+    assert not service.redis.keys(f"*{hanging}*")
+    assert hanging not in service.request("GET", "/v1/jobs?limit=1000").text
+
+
+def test_a_failed_job_goes_on_at_a_new_address(service, oracle, undisturbed):
+    with Oracle(noisy_bowl) as old:
+        old.respond = lambda request: Raw(404) if len(old.received) > 5 else noisy_bowl(request)
+        job = service.wait(service.submit(job_for(http(old, headers={"X-Key": "old"})))["id"], "failed")
+    path = f"/v1/jobs/{job['id']}/resume"
+    elsewhere = service.request("POST", path, json={"url": oracle.url.replace("127.0.0.1", "localhost")})
+    assert elsewhere.json()["errors"][0]["field"] == "headers"
+    assert service.act(job["id"], "resume", url=oracle.url, headers={"X-Key": "new"})["error"] is None
+    assert service.wait(job["id"])["result"] == undisturbed
+    assert oracle.received[0] == old.received[-1]
+    assert oracle.received_headers[0]["X-Key"] == "new"
+
+
+def test_the_time_limit_ends_a_hanging_job_and_can_be_raised(service, oracle):
+    oracle.respond = lambda request: HANG if len(oracle.received) > 2 else noisy_bowl(request)
+    job = service.run(job_for(http(oracle), time_limit=2))
+    assert (job["result"]["stop_reason"], job["result"]["x"]) == ("time_limit", job["progress"]["x"])
+    oracle.respond = noisy_bowl
+    service.act(job["id"], "resume", time_limit=1000)
+    assert service.wait(job["id"])["result"]["queries"] == charged(oracle) == BUDGET
+
+
+def test_the_clock_runs_while_waiting_and_stops_while_paused(service, oracle, held):
+    start = time.monotonic()
+    job = service.submit(job_for(http(oracle)))["id"]
+    held.reached()
+    service.wait(job, "waiting")
+    service.act(job, "pause")
+    held.let_go()
+    time.sleep(pause := 1)
+    service.act(job, "resume")
+    assert 1 < service.wait(job)["progress"]["seconds"] < time.monotonic() - start - pause

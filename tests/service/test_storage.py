@@ -1,0 +1,74 @@
+"""A full store, what finished jobs leave in it, and stores that earlier releases wrote."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from lehr._errors import InputError
+from lehr._spec.replies import Job
+from lehr._store.embedded import embedded_store
+from tests.service.write_release import RELEASES
+from tests.support.jobs import BUDGET, Held, bowl, http, job_for, repeated
+from tests.support.service import Part, Service, until
+
+
+def test_a_finished_job_sheds_its_journal(service, oracle):
+    oracle.respond = held = Held(3)
+    job = service.submit(job_for(http(oracle, max_points=2)))["id"]
+    until(lambda: service.redis.exists(f"lehr:job:{job}:journal"))
+    held.let_go()
+    service.wait(job)
+    assert sorted(service.redis.keys(f"*{job}*")) == [
+        f"lehr:job:{job}{end}".encode() for end in ("", ":epochs")
+    ]
+
+
+def test_a_full_store_says_so_and_harms_no_job(service, oracle, undisturbed):
+    spare = service.submit(job_for({"type": "pull"}))["id"]
+    oracle.respond = held = Held(5)
+    job = service.submit(job_for(http(oracle)))["id"]
+    held.reached()
+    service.redis.config_set("maxmemory", 1)
+    try:
+        held.let_go()
+        refused = service.request("POST", "/v1/jobs", json=job_for(http(oracle)))
+        assert (refused.status_code, "full" in refused.json()["detail"]) == (507, True)
+        shown = service.wait(job, lambda job: "full" in (job["waiting_for"] or ""))
+        assert shown["queries"] == oracle.queries
+        assert service.act(spare, "cancel")["status"] == "cancelled"
+        service.call("DELETE", f"/v1/jobs/{spare}")
+    finally:
+        service.redis.config_set("maxmemory", 0)
+    assert service.wait(job)["result"] == undisturbed
+    assert not repeated(oracle)
+
+
+@pytest.mark.parametrize("release", sorted(path.name for path in RELEASES.iterdir()))
+def test_a_store_of_an_earlier_release_is_read_and_its_jobs_go_on(tmp_path, oracle, release):
+    shutil.copytree(RELEASES / release, tmp_path / "data")  # just as a backup is restored
+    with Service(tmp_path) as service:
+        jobs = {job["name"]: Job.model_validate(job) for job in service.call("GET", "/v1/jobs")["jobs"]}
+        paused, finished = jobs["paused"], jobs["finished"]
+        assert (paused.status, finished.status, finished.result.queries) == ("paused", "succeeded", BUDGET)
+        assert BUDGET / 3 < paused.queries < BUDGET * 2 / 3
+        for job, budget in ((paused, BUDGET), (finished, BUDGET + 500)):
+            epochs, asked = service.epochs(job.id), oracle.queries
+            service.act(job.id, "resume", url=oracle.url, budget=budget)
+            result = service.wait(job.id, "succeeded")["result"]
+            assert result["queries"] == job.queries + oracle.queries - asked == budget
+            assert service.epochs(job.id)[: len(epochs)] == epochs
+            assert bowl(np.array(result["x"])) < 0.005
+
+
+def test_a_data_folder_has_one_store_however_its_path_is_spelt(tmp_path):
+    folder = tmp_path / ("données, 100% " * 9)
+    with embedded_store(folder) as store:
+        with pytest.raises(InputError, match="another lehr"), embedded_store(folder):
+            pass
+        assert not store.answers()
+        server = Part(store.command, tmp_path / "log").start()
+        try:
+            until(store.answers)
+        finally:
+            assert server.terminate() == 0

@@ -1,0 +1,45 @@
+"""Writes this release's store as a fixture: `python -m tests.service.write_release`.
+
+Run it once for each release, and keep every folder: the tests resume the jobs in all of them. The data is
+generated. One job has finished, and one is paused halfway, in the midst of a batch.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import lehr
+from tests.support.jobs import BUDGET, Held, http, job_for, noisy_bowl
+from tests.support.oracles import Oracle
+from tests.support.service import Service, until
+
+RELEASES = Path(__file__).parent / "releases"
+
+
+def pause_halfway(service):
+    with Oracle(None) as oracle:
+        held = Held(1)  # lets one piece of a batch through
+        oracle.respond = lambda request: (held if oracle.queries > BUDGET / 2 else noisy_bowl)(request)
+        job = service.submit(job_for(http(oracle, max_points=1, concurrency=1), name="paused"))["id"]
+        held.reached()
+        service.act(job, "pause")
+        held.let_go()
+        until(lambda: not service.redis.hexists(f"lehr:job:{job}", "fence"))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, Service(folder) as service, Oracle(noisy_bowl) as oracle:
+        service.run(job_for(http(oracle), name="finished"))
+        pause_halfway(service)
+        service.workers[0].terminate()
+        service.redis.bgrewriteaof()
+        until(lambda: service.redis.info("persistence")["aof_base_size"] > 1000)
+        service.store.terminate()
+        target = RELEASES / lehr.__version__
+        shutil.rmtree(target, ignore_errors=True)
+        shutil.copytree(Path(folder, "data", "appendonlydir"), target / "appendonlydir")
+    print(f"wrote {target}")
+
+
+if __name__ == "__main__":
+    main()
