@@ -69,8 +69,8 @@ def in_background(work: Coroutine[Any, Any, T]) -> Future[T]:
 class Transport:
     """Keeps connections open between requests. With no guard, it calls any address."""
 
-    def __init__(self, guard: Guard | None = None) -> None:
-        self._guard = guard
+    def __init__(self, guard: Guard | None = None, proxy: str | None = None) -> None:
+        self._guard, self._proxy = guard, proxy
         self._session: aiohttp.ClientSession | None = None
 
     def send(self, endpoint: Endpoint, body: bytes) -> Future[bytes]:
@@ -119,6 +119,7 @@ class Transport:
                 headers=_HEADERS,
                 cookie_jar=aiohttp.DummyCookieJar(),  # jobs of different teams share the session
                 auto_decompress=False,
+                proxy=self._proxy,
             )
         return self._session
 
@@ -182,6 +183,8 @@ def _connection_failure(endpoint: Endpoint, error: Exception, objections: list[s
             return Refused(f"the TLS certificate of {where} is not trusted: {reason}")
         case aiohttp.ClientSSLError():
             return Outage(f"the TLS handshake with {where} failed; does it speak https?")
+        case aiohttp.ClientProxyConnectionError() | aiohttp.ClientHttpProxyError():
+            return Outage(f"the proxy gave no connection to {where}")
         case aiohttp.ClientConnectorDNSError():
             return Outage(f"the host of {where} was not found")
         case aiohttp.ClientConnectorError():

@@ -4,10 +4,12 @@ import logging
 import time
 from contextlib import closing
 from itertools import count
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import orjson
 
+from lehr._access import is_loopback
 from lehr._errors import InputError, ObjectiveError
 from lehr._oracle.failures import Malformed, Outage, Refused
 from lehr._oracle.patient import retry_delay
@@ -34,11 +36,14 @@ class Puller:
             self._endpoint = parse(Endpoint, {"url": url, "headers": headers, "timeout": _TIMEOUT})
         except InputError as error:
             raise InputError(error.message, "--connect" if error.field == "url" else "--token") from None
-        self._transport = Transport()
+        self._transport = Transport(proxy=proxy_for(url))
 
     def run(self, answer: Answer) -> None:
         """Until the job ends, through any outage."""
         log.info("Fetching requests from %s", shown_url(self._endpoint.url))
+        address = urlsplit(self._endpoint.url)
+        if address.scheme == "http" and not is_loopback(address.hostname or ""):
+            log.warning("With no https, the token and the replies cross the network unencrypted.")
         with closing(self._transport):
             while True:
                 status, body = self._call(f"?wait={_POLL_SECONDS}", None, expected=(200, 204, 410))
@@ -46,7 +51,7 @@ class Puller:
                     break
                 if status == 200 and not self._serve(body, answer):
                     time.sleep(_PAUSE)
-        log.info("The job has ended.")
+        log.info("The job has ended; `lehr status` shows how. If it is resumed, start this command again.")
 
     def _serve(self, body: bytes, answer: Answer) -> bool:
         """Whether the service took an answer."""
@@ -80,6 +85,15 @@ class Puller:
         if attempt > 1:
             log.info("The service is back.")
         return status, data
+
+
+def proxy_for(url: str) -> str | None:
+    """The machine's own proxy, which behind a firewall is often the only way out."""
+    address = urlsplit(url)
+    host, proxy = address.hostname or "", getproxies().get(address.scheme)
+    if proxy is None or is_loopback(host) or proxy_bypass(host):
+        return None
+    return proxy if "://" in proxy else f"http://{proxy}"
 
 
 def _batch_of(body: bytes) -> str:

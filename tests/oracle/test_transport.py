@@ -2,6 +2,7 @@ import gzip
 import ssl
 import threading
 import time
+from contextlib import closing
 from email.utils import formatdate
 
 import numpy as np
@@ -28,11 +29,8 @@ def oracle():
 
 
 def send(url, guard=None, times=1, **fields):
-    transport = Transport(guard)
-    try:
+    with closing(Transport(guard)) as transport:
         return [transport.send(Endpoint(url=url, **fields), b"{}").result() for _ in range(times)][-1]
-    finally:
-        transport.close()
 
 
 @pytest.mark.parametrize(
@@ -114,6 +112,11 @@ def test_the_guard_judges_the_address_that_is_dialled(oracle, host):
     assert not oracle.received
     for guard in (Guard.parse("127.0.0.1"), Guard.parse(host), Guard(local=True)):
         assert send(url, guard) == b"1"
+
+
+def test_a_request_can_go_through_a_proxy(oracle):
+    with Oracle(lambda _: "relayed") as proxy, closing(Transport(proxy=proxy.url)) as transport:
+        assert transport.send(Endpoint(url=oracle.url), b"{}").result() == b'"relayed"'
 
 
 def test_an_untrusted_certificate_is_refused():

@@ -108,7 +108,9 @@ class Answerer:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         self.process.kill()
-        self.process.wait()
+        self.wait()
         self.process.stdout.close()
+        if failure:
+            print(self.output)

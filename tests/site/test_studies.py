@@ -1,0 +1,138 @@
+"""Whole studies: the real service, and real `lehr site` processes."""
+
+import json
+import re
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from lehr._site.launch import read_study
+from lehr._site.records import read_records
+from lehr._spec.job import parse_job
+from tests.support.service import Service
+from tests.support.sites import Answerer, write_patients, write_study
+
+ROWS = {"north": 600, "south": 200}
+PRIVATE = ["--mechanism", "mean", "--clip", 4, "--epsilon", 8, "--delta", 1e-5, "--state-dir"]
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("service")) as running:
+        yield running
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a site, on a generated file of its own."""
+    write_study(tmp_path)
+    for seed, (name, rows) in enumerate(ROWS.items()):
+        write_patients(tmp_path / f"{name}.csv", rows, seed)
+    with ExitStack() as stack:
+        yield lambda name, *flags, study="study.json": stack.enter_context(
+            Answerer("site", f"{name}.csv", "--study", study, *flags, cwd=tmp_path)
+        )
+
+
+def job_of(urls, budget, limit=2, **fields):
+    sites = [
+        {"name": name, "weight": ROWS[name], **({"url": url} if url else {"pull": True})}
+        for name, url in urls.items()
+    ]
+    body = {"dimension": 2, "constraints": [{"type": "box", "lower": -limit, "upper": limit}]}
+    return {
+        "body": body,
+        "objective": {"type": "sites", "sites": sites, **fields},
+        "budget": budget,
+        "seed": 1,
+    }
+
+
+def pulling(service, job, name):
+    return ["--connect", service.url, "--job", job["id"], "--token", job["pull_tokens"][name]]
+
+
+def gap(folder, x):
+    """To the pooled optimum. The centre of the body, where a search starts, has a gap of 0.1."""
+    sites = [read_records(folder / f"{name}.csv", read_study(folder / "study.json")) for name in ROWS]
+
+    def pooled(point):
+        return np.hstack([site.losses(np.array([point])) for site in sites]).mean()
+
+    return pooled(x) - minimize(pooled, np.zeros(2)).fun
+
+
+def test_a_private_study_waits_for_a_site_that_pulls_and_keeps_each_cap(service, start, tmp_path):
+    north = start("north", *PRIVATE, "north")
+    job = service.submit(job_of({"north": north.url, "south": None}, 50_000, allowance=0.75))
+    assert "south" in service.wait(job["id"], "waiting")["waiting_for"]
+    south = start("south", *PRIVATE, "south", *pulling(service, job, "south"))
+    done = service.wait(job["id"], "succeeded")
+    assert gap(tmp_path, done["result"]["x"]) < 0.05
+    assert [site["queries"] for site in done["sites"]] == [done["result"]["queries"]] * 2
+    assert north.privacy()["queries"] == done["result"]["queries"] == 50_000
+    assert south.wait() == 0
+    assert f"50,000 queries answered, epsilon {north.privacy()['epsilon']:.4g} spent" in south.output
+
+    second = service.run(job_of({"north": north.url}, 50_000))["result"]
+    assert second["stop_reason"] == "oracle_exhausted"
+    assert 0 < second["queries"] <= 12_500
+    assert north.privacy()["exhausted"]
+    assert north.privacy()["epsilon"] <= 8
+
+    third = service.submit(job_of({"south": None}, 50_000))
+    assert start("south", *PRIVATE, "south", *pulling(service, third, "south")).wait() == 0
+    assert service.get(third["id"])["result"]["stop_reason"] == "oracle_exhausted"
+
+
+def test_a_site_with_another_study_fails_the_job_by_name_until_it_is_put_right(service, start, tmp_path):
+    write_study(tmp_path, "other.json", features=[{"name": "age", "center": 50, "scale": 11}])
+    north, south = (
+        start("north", "--mechanism", "record"),
+        start("south", "--mechanism", "record", study="other.json"),
+    )
+    job = service.submit(job_of({"north": north.url, "south": south.url}, 100_000))
+    assert "at south differs" in service.wait(job["id"], "failed")["error"]["message"]
+    south.process.terminate()
+    south.wait()
+    start("south", "--mechanism", "record", "--port", re.search(r":(\d+)/", south.url)[1]).said("Listening")
+    service.act(job["id"], "resume")
+    assert gap(tmp_path, service.wait(job["id"], "succeeded")["result"]["x"]) < 0.02
+
+
+def test_a_pulling_site_that_refuses_a_body_says_why_to_both_parties(service, start):
+    job = service.submit(job_of({"south": None}, 1000, limit=100))
+    south = start("south", "--mechanism", "record", *pulling(service, job, "south"))
+    assert south.wait() == 1
+    for told in (south.output, service.wait(job["id"], "failed")["error"]["message"]):
+        assert "outside the study's bounds [-3, 3]" in told
+
+
+def test_a_pulling_oracle_outlasts_an_outage_of_the_service(service, tmp_path):
+    (tmp_path / "bowl.py").write_text("def cost(x): return (x[0] - 0.5) ** 2 + x[1] ** 2")
+    job = service.submit({**job_of({}, 300), "objective": {"type": "pull"}})
+    service.api.kill()
+    with Answerer("oracle", "bowl:cost", *pulling(service, job, "objective"), cwd=tmp_path) as oracle:
+        oracle.said("Waiting for the service")
+        service.api.start()
+        assert oracle.wait() == 0
+    assert service.get(job["id"])["result"]["x"] == pytest.approx([0.5, 0], abs=0.01)
+
+
+def test_a_wrong_token_ends_the_command_and_is_not_shown(service):
+    job = service.submit({**job_of({}, 300), "objective": {"type": "pull"}})
+    flags = ["--connect", service.url, "--job", job["id"], "--token", "not-the-token"]
+    with Answerer("oracle", "math:fsum", *flags) as oracle:
+        assert oracle.wait() == 2
+    assert "check --connect, --job and --token" in oracle.output
+    assert "not-the-token" not in oracle.output
+
+
+def test_the_study_and_the_job_in_the_manual_fit_each_other(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    study, job = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "study.json").write_text(study)
+    assert parse_job(json.loads(job)).body.names == read_study(tmp_path / "study.json").names
