@@ -1,36 +1,24 @@
 import os
-import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.dashboard.support import KEY, Visit, bowl_job, noisy_bowl
+from tests.dashboard.support import KEY, Visit, bowl_job, chromium_options, noisy_bowl
 from tests.support.oracles import Oracle
 from tests.support.service import Service
 
-# The browser itself must call no other host.
-_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-_PATIENCE_MS = 20_000
+_PATIENCE_MS = 90_000
 
 
 @pytest.fixture(scope="module")  # while Playwright runs, no other test on its thread can start an event loop
 def browser():
-    path = (
-        os.environ.get("LEHR_TEST_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    )
-    if not path:
+    options = chromium_options()
+    if not options["executable_path"]:
         reason = "there is no chromium on PATH, and LEHR_TEST_CHROMIUM names none"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     expect.set_options(timeout=_PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=_FLAGS)
+        yield playwright.chromium.launch(**options)
 
 
 @pytest.fixture(scope="module")

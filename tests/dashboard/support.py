@@ -1,14 +1,30 @@
 """A browser tab under watch, and the jobs that the tests show in it."""
 
+import os
 import re
+import shutil
 
 from tests.support.oracles import batch_protocol
 from tests.support.service import until
 
 KEY = "a-key-for-the-dashboard-tests"
 NAMES = ["<b>heat</b>", "=1+1", "flow"]
+# The browser itself must call no other host.
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 noisy_bowl = batch_protocol(lambda points: ((points - 0.3) ** 2).sum(1), noise=0.1)
+
+
+def chromium_options():
+    found = shutil.which("chromium") or shutil.which("chromium-browser")
+    return {"executable_path": os.environ.get("LEHR_TEST_CHROMIUM") or found, "args": _FLAGS}
 
 
 def bowl_job(url=None, **fields):

@@ -57,8 +57,10 @@ def test_a_job_leads_with_its_answer_and_plots_its_epochs(visit, service, finish
     )
     assert [float(end) for end in interval.groups()] == pytest.approx(result["interval"], abs=0.01)
 
-    *_, line, mark = visit.traces("Value")
-    assert line["y"] == [epoch["value"] for epoch in epochs if epoch["value"] is not None]
+    page.get_by_label("From the first epoch").check()
+    values = [epoch["value"] for epoch in epochs if epoch["value"] is not None]
+    visit.until(lambda: visit.traces("Value")[-2]["y"] == values)
+    mark = visit.traces("Value")[-1]
     assert (mark["x"], mark["y"]) == ([result["queries"]], [result["value"]])
     for title in ("Temperature", "Noise", "Repeats"):
         assert visit.traces(title)[0]["y"][-1] == epochs[-1][title.lower()]

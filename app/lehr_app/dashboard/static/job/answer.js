@@ -6,7 +6,7 @@ import { answerOf, isFit, nameOf, progressOf } from "./facts.js";
 
 export function statusNotice(job) {
   const { status, error, result } = job;
-  if (error) return notice(status, "Failed.", error.message);
+  if (error) return notice(status, "Failed:", error.message);
   if (status === "waiting") return notice(status, "Waiting for", job.waiting_for);
   if (status === "queued") return notice(status, "Queued.", "It goes on as soon as a worker is free.");
   if (status === "paused") return notice(status, "Paused.", "Every answer so far is kept. Resume to go on.");

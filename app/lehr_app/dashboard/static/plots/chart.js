@@ -2,7 +2,7 @@
 import { element } from "../dom.js";
 import { colour } from "../theme.js";
 
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset+autosize" };
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "autosize" };
 const IS_TOUCH = matchMedia("(pointer: coarse)").matches; // where a drag must scroll the page
 
 /** Plotly reads tags and entities in its labels. */

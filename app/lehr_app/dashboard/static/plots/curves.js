@@ -1,8 +1,9 @@
 // The plots of one number for each epoch, of one job or of several.
+import { element } from "../dom.js";
 import { Z95, answerOf, isFit, titleOf } from "../job/facts.js";
 import { colour } from "../theme.js";
 import { plain } from "./chart.js";
-import { line, logAxis, settledRange } from "./series.js";
+import { line, logAxis, settled } from "./series.js";
 
 export const HUES = 8;
 
@@ -32,7 +33,7 @@ const CURVES = [
 const reports = (feeds, read) => feeds.some(({ epochs }) => epochs.some((epoch) => read(epoch) != null));
 
 /** The cards to show, as arguments for `Charts.add`. */
-export function curveCards(feeds, clock) {
+export function curveCards(feeds, clock, redraw) {
   const card = ({ title, hint, hue, ...curve }) => ({
     title,
     hint,
@@ -43,34 +44,32 @@ export function curveCards(feeds, clock) {
       return { data, xaxis: clock.axis(), yaxis: logAxis(data) };
     },
   });
-  const value = {
-    title: "Value",
-    hint: valueHint(feeds),
-    size: "wide",
-    figure: () => valueFigure(feeds, clock),
-  };
   const others = CURVES.filter(({ read }) => reports(feeds, read)).map(card);
-  return reports(feeds, field("value")) ? [value, ...others] : others;
+  return reports(feeds, field("value")) ? [valueCard(feeds, clock, redraw), ...others] : others;
 }
-
-const valueHint = (feeds) =>
-  isFit(feeds[0].job) ? "negative log-likelihood" : "with its 95% band; ◆ is the result, from fresh queries";
 
 const style = (feeds, index, title, hue) =>
   feeds.length > 1
     ? { name: plain(titleOf(feeds[index].job)), hue: `series-${index % HUES}` }
     : { name: title.toLowerCase(), hue: `series-${hue}` };
 
-function valueFigure(feeds, clock) {
-  const data = feeds.flatMap(({ job, epochs }, index) => {
+function valueCard(feeds, clock, redraw) {
+  const whole = element("input", { type: "checkbox", onchange: redraw });
+  const curve = { read: field("value"), halfWidth: (epoch) => Z95 * epoch.stderr };
+  function traces({ job, epochs }, index) {
     const look = style(feeds, index, "Value", 0);
-    const halfWidth = (epoch) => Z95 * epoch.stderr;
     return [
-      ...line(epochs, clock, { ...look, read: field("value"), halfWidth }),
+      ...line(whole.checked ? epochs : settled(epochs), clock, { ...look, ...curve }),
       ...resultMark(job, clock, look),
     ];
-  });
-  return { data, xaxis: clock.axis(), yaxis: settledRange(data) };
+  }
+  return {
+    title: "Value",
+    hint: feeds.some(({ job }) => isFit(job)) ? "" : "with its 95% band; ◆ is the result, from fresh queries",
+    size: "wide",
+    controls: element("label.inline", whole, element("span", "From the first epoch")),
+    figure: () => ({ data: feeds.flatMap(traces), xaxis: clock.axis() }),
+  };
 }
 
 function resultMark(job, clock, { hue }) {

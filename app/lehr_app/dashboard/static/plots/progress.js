@@ -13,7 +13,7 @@ export function progressSection(feeds, clock, charts) {
   let shown = "";
 
   function update() {
-    const cards = curveCards(feeds, clock);
+    const cards = curveCards(feeds, clock, () => charts.redraw());
     const titles = cards.map((card) => card.title).join();
     if (titles === shown) return;
     shown = titles;

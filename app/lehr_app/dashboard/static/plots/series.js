@@ -4,7 +4,8 @@ import { colour } from "../theme.js";
 import { select } from "../widgets.js";
 
 const DRAWN_EPOCHS = 400; // about one for every two pixels
-const WILD_SHARE = 0.15; // of the epochs: the first estimates are so far off that they would flatten the rest
+const WILD_SHARE = 0.15; // of the epochs
+const MOST_WILD = 50;
 
 /** At most about 400 epochs. The early ones are kept more densely, for a logarithmic axis spreads them. */
 export function thinned(epochs) {
@@ -42,15 +43,15 @@ export function logAxis(traces) {
   return { type: "log", dtick: decades < 2 ? "D2" : Math.ceil(decades / 5), tickformat: "~g" };
 }
 
-/** The range of the traces once they have settled. A double click on the plot shows them whole. */
-export function settledRange(traces) {
-  const values = traces.flatMap(({ y, error_y: bar }) =>
-    bar ? [y[0] - bar.arrayminus[0], y[0] + bar.array[0]] : y.slice(Math.floor(WILD_SHARE * y.length)),
-  );
-  const all = traces.flatMap((trace) => trace.y);
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const isFlattened = high > low && Math.max(...all) - Math.min(...all) > 3 * (high - low);
-  return isFlattened ? { range: [low - (high - low) / 4, high + (high - low) / 4] } : {};
+/** The epochs without the first few, if those are so far off that they would flatten the plot of the rest. */
+export function settled(epochs) {
+  const height = (some) => {
+    const valued = thinned(some).filter((epoch) => epoch.value != null);
+    const edges = valued.flatMap(({ value, stderr }) => [value - stderr, value + stderr]);
+    return Math.max(...edges) - Math.min(...edges);
+  };
+  const later = epochs.slice(Math.min(Math.floor(WILD_SHARE * epochs.length), MOST_WILD));
+  return height(later) > 0 && height(epochs) > 3 * height(later) ? later : epochs;
 }
 
 /** The horizontal axis, which the plots of a page share. */
