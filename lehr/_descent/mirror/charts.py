@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import orth
+from scipy.linalg.blas import dnrm2
 
 from lehr._arrays import Array
 from lehr._body.constraints import Constraints, Quadric
@@ -20,6 +21,11 @@ from lehr._limits import MAX_ANNEALED_DIMENSIONS
 _ROUND = 4.0  # a body no more than this much longer than wide is left as it is
 _SLANTED = 10.0  # past this, once its variables are rescaled, it is worth a slower projection
 _LEAST_WEIGHT = 1e-30  # of the total: a weight of exactly 0 could never grow again
+
+
+def length(vector: Array) -> float:
+    """The Euclidean norm, safe from overflow and underflow."""
+    return float(dnrm2(vector))
 
 
 class Chart(ABC):
@@ -47,10 +53,10 @@ class Chart(ABC):
         return self.project(u - move)
 
     def dual_norm(self, gradient: Array) -> float:
-        return float(np.hypot.reduce(gradient, initial=0))
+        return length(gradient)
 
     def distance(self, u: Array, other: Array) -> float:
-        return float(np.linalg.norm(u - other))
+        return length(u - other)
 
     def radius(self, rng: np.random.Generator) -> float:
         """A typical distance from the centre to the boundary."""

@@ -15,7 +15,7 @@ from lehr._body.body import BodyLike, geometry_of
 from lehr._body.geometry import Geometry
 from lehr._descent.core import Iterate
 from lehr._descent.fitting import completed
-from lehr._descent.mirror.adaptive import FIRST_REACH, Adaptive
+from lehr._descent.mirror.adaptive import FIRST_REACH, Adaptive, Dependence
 from lehr._descent.mirror.charts import Chart, Entropy, Scaled, simplex_total, unit_free
 from lehr._descent.mirror.corollaries import Corollary, StepRule
 from lehr._errors import BodyError, InputError, ObjectiveError
@@ -123,6 +123,7 @@ def _checked_size(size: Any) -> float:
 class _State:
     iterate: Iterate
     adaptive: Adaptive
+    dependence: Dependence
 
 
 class _Stream:
@@ -144,17 +145,25 @@ class _Stream:
 
     def begin(self, rng: np.random.Generator) -> _State:
         centre = self._chart.centre
-        return _State(Iterate(centre, centre), Adaptive(FIRST_REACH * self._chart.radius(rng)))
+        return _State(
+            Iterate(centre, centre),
+            Adaptive(FIRST_REACH * self._chart.radius(rng)),
+            Dependence(0 * centre, 0 * centre),
+        )
 
     def advance(self, state: _State, turn: Turn) -> Asking[tuple[_State, Reading]]:
         yield from ()
         chart, iterate, adaptive, size = self._chart, state.iterate, state.adaptive, 0.0
+        dependence = state.dependence
         goal = min(math.ceil((iterate.steps + 1) * (1 + _EPOCH_GROWTH)), self._steps)
         for sample in islice(self._samples, goal - iterate.steps):
             number = iterate.steps + 1
             gradient = chart.pulled(self._gradient(sample, number))
             if self._rule is None:
-                adaptive, iterate = adaptive.stepped(chart, iterate, gradient)
+                dependence = dependence.after(gradient, number)
+                adaptive, iterate = adaptive.stepped(
+                    chart, iterate, gradient, persistence=dependence.persistence
+                )
                 size = adaptive.size
             else:
                 size = _checked_size(self._rule(number))
@@ -162,7 +171,7 @@ class _Stream:
             self.last = chart.points(iterate.point)
         if not iterate.steps:
             raise InputError("is empty", "samples")
-        return _State(iterate, adaptive), Reading(
+        return _State(iterate, adaptive, dependence), Reading(
             chart.points(iterate.answer),
             figures={"progress": iterate.steps / self._steps, "steps": iterate.steps, "step_size": size},
             stop="budget" if iterate.steps < goal or goal == self._steps else None,

@@ -11,7 +11,7 @@ import numpy as np
 
 from lehr._arrays import Array
 from lehr._body.geometry import Geometry
-from lehr._descent.mirror.charts import Chart
+from lehr._descent.mirror.charts import Chart, length
 from lehr._errors import BodyError, ObjectiveError
 from lehr._solver.batch import Asking, Batch
 
@@ -133,4 +133,4 @@ def known_mean(values: Array) -> float:
 
 def root_mean_square(values: Array) -> float:
     known = values[~np.isnan(values)]
-    return float(np.hypot.reduce(known, initial=0)) / math.sqrt(max(len(known), 1))
+    return length(known) / math.sqrt(len(known)) if len(known) else 0.0

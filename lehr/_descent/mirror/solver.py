@@ -26,7 +26,8 @@ _STEPS_TO_SPAN = 16  # a step has pairs enough that so many steps cover every di
 _GROWTH = 1 / 16  # pairs for each root of the queries spent, so that the round trips grow as that root too
 _BATCH_NUMBERS = 2**17  # in the points of one side of a batch
 _EPOCH_SHARE, _EPOCH_STEPS = 0.05, (8, 100)  # an epoch is this share of the queries so far, within limits
-_WATCH_SHARE, _WATCH_REPEATS = 0.02, 3  # of an epoch's queries go to its answer, for its value and the noise
+_WATCH_SHARE = 0.01  # of an epoch's queries go to the average, and as many to the last point
+_CLEARLY = 4.0  # standard errors; high, as early on the noise is known from few repeats
 _NOISE_MEMORY = 0.8
 _PAIRS_FOR_A_BOUND, _MIXINGS_FOR_A_BOUND = 8, 20  # for each dimension; and relaxation times of a token
 
@@ -87,34 +88,37 @@ class QueryDescent:
             left, prober = left - used, replace(prober, ceiling=ceiling)
         pairs = self._pairs(turn.spent)
         steps = int(np.clip(_EPOCH_SHARE * turn.spent / cost(pairs), *_EPOCH_STEPS))
-        repeats = max(round(_WATCH_SHARE * steps * cost(pairs)), _WATCH_REPEATS)
-        repeats = min(1 if self._task.noise == 0 else repeats, left)
-        left -= repeats
+        watching = 2 * max(round(_WATCH_SHARE * steps * cost(pairs)), 1 if self._task.noise == 0 else 2)
+        watching = min(watching, left)
+        left -= watching
         bends = []
         for _ in range(steps):
             count = pairs if cost(pairs) <= left else int(left / (2 + 1 / PAIRS_FOR_A_MIDDLE))
             if not count:
-                repeats += left
+                watching, left = watching + left, 0
                 break
             found = yield from prober.slopes(state.iterate.point, state.width, count, state.site, turn.rng)
             left -= cost(count)
             state = self._stepped(state, found, turn.rng)
             bends.append(found.bend)
-        X = self._chart.points(prober.admitted(state.iterate.answer[None]))
-        watched = (yield Batch(X, repeats)) if repeats else Answers.of_values(np.full((1, 1), np.nan))
+        X = self._chart.points(prober.admitted(np.array([state.iterate.answer, state.iterate.point])))
+        watched = yield from _watch(X, watching)
         bend = abs(known_mean(np.array(bends)))
         state = replace(state, noise=self._noise(state.noise, watched))
         state = replace(state, width=self._width(state, bend, turn.spent + turn.left - left, turn.rng))
+        # The average lags behind a steady descent, so the last point stands in for it while clearly better.
+        margin = _CLEARLY * (state.noise or 0) * math.sqrt(2 / max(watched.count.min(), 1))
+        best = int(np.argmin(np.nan_to_num(watched.mean, nan=np.inf) + [0, margin][: len(watched.mean)]))
         return state, Reading(
-            x=X[0],
-            value=watched.mean[0],
-            stderr=watched.stderr[0],
+            x=X[best],
+            value=watched.mean[best],
+            stderr=watched.stderr[best],
             gap_estimate=self._gap(state, bend, turn.rng),
             # Equal repeats do not prove an objective exact, so only the user can say that it is.
             noise=state.noise or self._task.noise,
-            repeats=repeats,
             figures=self._figures(state, pairs),
             remarks=self._remarks(state),
+            stop=None if left >= cost(1) + 2 else "budget",
         )
 
     def _pairs(self, spent: int) -> int:
@@ -148,7 +152,7 @@ class QueryDescent:
         )
 
     def _noise(self, before: float | None, watched: Answers) -> float | None:
-        seen = float(watched.stderr[0]) * math.sqrt(watched.count[0])
+        seen = math.sqrt(known_mean(watched.stderr**2 * watched.count))
         if self._task.noise is not None or math.isnan(seen):
             return before
         if before is None:
@@ -188,3 +192,9 @@ class QueryDescent:
         if not state.iterate.steps and state.width == _WIDEST:
             return ("The objective was flat wherever it was queried.",)
         return ("Mirror descent and its gap estimate take the objective to be convex.",)
+
+
+def _watch(X: Array, queries: int) -> Asking[Answers]:
+    if not queries:
+        return Answers.of_values(np.full((1, 1), np.nan))
+    return (yield Batch(X[:queries], max(queries // 2, 1)))
