@@ -8,6 +8,7 @@ from scipy.special import ndtri, stdtrit
 from lehr._arrays import Array
 from lehr._solver.batch import Answers, Asking, ask
 
+_ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
 _SHARE = 50  # a fiftieth of the budget costs the search 1–2% of its gap
 # The interval rests on the spread between batches, since noise that a whole batch shares is invisible
 # within one. With ten it is 15% wider than with a known variance.
@@ -27,16 +28,22 @@ class Confirmed:
 def reserve(budget: int, noise: float | None) -> int:
     """The queries of `budget` to keep for `confirm`."""
     if noise == 0:
-        return 1
+        return 2 if budget >= 100 else 1
     return max(budget // _SHARE, min(_BATCHES, budget // 16), min(3, budget // 4), 1)
 
 
 def confirm(x: Array, queries: int, noise: float | None) -> Asking[Confirmed]:
     """`noise` is what the search knows of one query's standard deviation: 0 if exact, None if nothing."""
-    batches = 1 if noise == 0 else min(queries, _BATCHES)
-    parts = []
+    parts: list[Answers] = []
+    if noise == 0:  # a second query may yet show noise that the search never met
+        for _ in range(min(queries, 2)):
+            parts.append((yield from ask(x[None], 1)))
+        first, last = parts[0].mean[0], parts[-1].mean[0]
+        if abs(first - last) > _ROUNDING * abs(first):
+            noise, queries = None, queries - 2
+    batches = 0 if noise == 0 else min(queries, _BATCHES)
     for index in range(batches):
-        parts.append((yield from ask(x[None], 1 if noise == 0 else (queries + index) // batches)))
+        parts.append((yield from ask(x[None], (queries + index) // batches)))
     valued = [part for part in parts if part.count[0]]
     if not valued:
         return Confirmed(None, None, ("The objective had no value at x when it was asked again.",))

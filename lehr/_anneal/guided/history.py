@@ -7,20 +7,20 @@ import numpy as np
 
 from lehr._arrays import Array, Flags, Integers
 
-_POOLED_FREEDOM = 30  # on each side of a batch; a variance from fewer is too noisy a weight
+_POOLED_FREEDOM = 30  # a variance from fewer is too noisy a weight
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A row for each queried point, oldest first."""
+    """A row for each queried point, oldest first. A group is the points of one batch that share a shell."""
 
     points: Array  # in the strands' frame
     means: Array
     repeats: Array
-    epochs: Integers
-    noises: Array  # one query's standard deviation, as its batch measured it
+    groups: Integers
+    noises: Array  # one query's standard deviation, as its group measured it
     freedoms: Array  # the degrees of freedom of that measure
-    residuals: Array  # from the last fit
+    residuals: Array  # from the last fit; NaN before the first
 
     def joined(self, more: "History") -> "History":
         names = [field.name for field in fields(self)]
@@ -34,22 +34,26 @@ class History:
 
     @cached_property
     def starts(self) -> Integers:
-        """The first row of each batch."""
-        return np.flatnonzero(np.diff(self.epochs, prepend=-1))
+        """The first row of each group."""
+        return np.flatnonzero(np.diff(self.groups, prepend=-1))
 
     @cached_property
     def sizes(self) -> Integers:
-        return np.diff(self.starts, append=len(self.epochs))
+        return np.diff(self.starts, append=len(self.groups))
 
-    def batch_sums(self, values: Array) -> Array:
-        """For each row, the sum over its batch. Rows run along the last axis."""
-        return np.repeat(np.add.reduceat(values, self.starts, axis=-1), self.sizes, axis=-1)
+    def sums(self, values: Array) -> Array:
+        """For each group. Rows run along the last axis."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def by_row(self, values: Array) -> Array:
+        """Gives each row the value of its group."""
+        return np.repeat(values, self.sizes, axis=-1)
 
     def variances(self, unit: float) -> Array:
-        """The noise of each mean, in `unit`s squared, pooled over just enough neighbouring batches."""
+        """The noise of each mean, in `unit`s squared, pooled over just enough neighbouring groups."""
         freedoms = self.freedoms[self.starts]
         squares = freedoms * np.minimum(self.noises[self.starts] / unit, 1e60) ** 2
         ends = np.cumsum(freedoms)
-        between = (ends - freedoms)[:, None] - ends  # the freedom that lies between two batches
+        between = (ends - freedoms)[:, None] - ends  # the freedom that lies between two groups
         near = np.maximum(between, between.T) + freedoms[:, None] <= _POOLED_FREEDOM
-        return np.repeat(near @ squares / np.maximum(near @ freedoms, 1e-9), self.sizes) / self.repeats
+        return self.by_row(near @ squares / np.maximum(near @ freedoms, 1e-9)) / self.repeats

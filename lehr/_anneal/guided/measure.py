@@ -1,14 +1,15 @@
-"""Querying points, and what their repeats say about the noise."""
+"""From a batch's answers to values that are safe to fit, and to what they say about the noise."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from lehr._arrays import Array
+from lehr._arrays import Array, Flags
 from lehr._solver.batch import Answers
 
-_ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
-_PENALTY_JUMP = 1e8  # a value this many spreads above all lower ones is a penalty, not a measure
+ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
+_PENALTY_JUMP = 1e8  # a top value this many spreads above all the others is a penalty, not a measure
 _STATED_FREEDOM = 50.0  # a stated error counts as a well-measured one
 
 
@@ -21,46 +22,55 @@ class Noise:
     freedom: float
 
 
-def same(first: Array, second: Array, scale: float = 0.0) -> bool:
-    return bool((np.abs(first - second) <= _ROUNDING * (np.abs(first) + scale)).all())
+def same(first: Array | float, second: Array | float) -> bool:
+    return bool(np.all(np.abs(first - second) <= ROUNDING * np.abs(first)))
 
 
 def bounded(means: Array) -> Array:
     """The means, with failures and penalties put just above the rest. At least one has a value."""
     levels = np.unique(means[np.isfinite(means)])
-    spans = np.maximum(levels[:-1] - levels[0], 1e-4 * np.abs(levels[:-1]))
-    jumps = np.flatnonzero(
-        (np.diff(levels) / _PENALTY_JUMP > spans) & (spans > 0) & (levels[1:] >= 0.999 * levels[-1])
-    )
-    top = levels[jumps[0]] if len(jumps) else levels[-1]
-    return np.where(means <= top, means, top + ((top - levels[0]) or abs(top) or 1.0))
+    low, top = levels[0], levels[-1]
+    if len(levels) > 1 and top / _PENALTY_JUMP > max(levels[-2] - low, abs(levels[-2])) > 0:
+        top = levels[-2]
+    return np.where(means <= top, means, top + ((top - low) or abs(top) or 1.0))
 
 
-def noise_of(answers: Answers, repeats: int, twins: int, sound: Array) -> Noise:
-    """From the repeats, or else from the last `twins` rows, which repeat the first."""
-    known = sound & np.isfinite(answers.stderr)
-    if known.any():
-        deviations = answers.stderr[known] * np.sqrt(answers.count[known])
-        freedom = min(float(known.sum() * (repeats - 1)), 1e3) or _STATED_FREEDOM
+def noise_of(answers: Answers, repeats: int, sound: Flags, twins: int) -> Noise:
+    """From the repeats of the `sound` rows, or else from the last `twins` rows, which repeat the first."""
+    rows = np.flatnonzero(sound & np.isfinite(answers.stderr))
+    if len(rows):
+        deviations = answers.stderr[rows] * np.sqrt(answers.count[rows])
+        freedom = len(rows) * (repeats - 1) or _STATED_FREEDOM
     else:
-        known = sound[:twins] & sound[len(sound) - twins :]
-        deviations = (answers.mean[:twins] - answers.mean[len(sound) - twins :])[known] * (repeats / 2) ** 0.5
-        freedom = float(known.sum())
-    if not freedom:
-        return Noise(0.0, 0.0, 0.0)
-    alone = _root_mean_square(deviations)
-    if (np.abs(deviations) <= _ROUNDING * np.abs(answers.mean[: len(known)][known])).all():
-        return Noise(0.0, 0.0, freedom)
-    if answers.values is None or repeats == 1:
+        rows = np.flatnonzero(sound[:twins] & sound[len(sound) - twins :])
+        deviations = np.abs(answers.mean[rows] - answers.mean[rows - twins]) * np.sqrt(repeats / 2)
+        freedom = len(rows)
+    if (deviations <= ROUNDING * np.abs(answers.mean[rows])).all():
+        return Noise(0.0, 0.0, min(freedom, 1.0))
+    shares = (deviations / deviations.max()) ** 2
+    alone = float(deviations.max() * np.sqrt(shares.mean()))
+    # A variance that a few rare draws make up is worth only those few (Satterthwaite).
+    freedom = min(freedom, 3 * shares.sum() ** 2 / (shares @ shares))
+    whole = rows[answers.count[rows] == repeats]
+    if answers.values is None or repeats == 1 or len(whole) < 3:
         return Noise(alone, alone, freedom)
-    whole = sound & (answers.count == repeats)
-    if whole.sum() < 3:
-        return Noise(alone, alone, freedom)
-    table = answers.values[whole] - answers.mean[whole, None]
-    cells = table.size / ((len(table) - 1) * (repeats - 1))
-    return Noise(alone, _root_mean_square(table - table.mean(0)) * cells**0.5, freedom)
+    table = (answers.values[whole] - answers.mean[whole, None]) / alone
+    own = ((table - table.mean(0)) ** 2).sum() / ((len(whole) - 1) * (repeats - 1))
+    return Noise(alone, alone * float(np.sqrt(own)), freedom)
 
 
-def _root_mean_square(values: Array) -> float:
-    unit = np.abs(values).max() or 1.0
-    return float(unit * np.sqrt(np.mean((values / unit) ** 2)))
+def wildness(means: Array, noise: float) -> float:
+    """log of the upper half's spread over the lower half's: at most about 1 for a quadratic."""
+    ordered = np.sort(means)
+    fifth = len(means) // 5
+    low, middle, high = ordered[fifth], ordered[(len(means) - 1) // 2], ordered[-1 - fifth]
+    if not low < middle < high:
+        return 0.0
+    return float(np.clip(np.log(high - middle) - np.log(middle - low + noise), -1, 6))
+
+
+def normal_scores(means: Array) -> Array:
+    """Values with the same order, and a standard normal spread."""
+    ordered = np.sort(means)
+    ranks = np.searchsorted(ordered, means) + np.searchsorted(ordered, means, side="right")
+    return ndtri(ranks / (2 * len(means)))

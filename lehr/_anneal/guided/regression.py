@@ -1,4 +1,4 @@
-"""Weighted least squares for a whole curvature matrix, a few other terms, and a free level for each batch."""
+"""Weighted least squares for a whole curvature matrix, a few other terms, and a free level for each group."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,9 +8,9 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from lehr._anneal.guided.history import History
 from lehr._anneal.guided.quadratic import bends
-from lehr._arrays import Array, Flags, Integers
+from lehr._arrays import Array, Integers
 
-_DENSE_DIMENSIONS = 20  # factoring costs n⁶; past this, conjugate gradients are faster
+_DENSE_DIMENSIONS = 16  # factoring costs n⁶; past this, conjugate gradients are faster
 _GRADIENT_STEPS = 8  # each fit starts from the last, so the steps of successive epochs add up
 
 
@@ -21,106 +21,95 @@ class Solution:
     curvature: Array
     curvature_variance: float  # of one entry off the diagonal
     residuals: Array
-    leverage: Array  # of the judged rows
+    leverage: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """values ≈ level[batch] + coefficients·terms + z·curvature·z/2, under normal priors centred on 0."""
+    """values ≈ level[group] + coefficients·terms + z·curvature·z/2, under normal priors centred on 0."""
 
     history: History
     points: Array  # the z of the curvature
     terms: Array  # (coefficients, rows)
     precisions: Array
     curvature_precision: float
-    shape: Array  # the last term is z·shape·z/2, so that this direction of the curvature has its own prior
     values: Array
-    judged: Flags
 
     def solve(self, weights: Array) -> Solution:
-        dense = self.points.shape[1] <= _DENSE_DIMENSIONS
-        return self._factored(weights) if dense else self._iterated(weights)
+        shares = weights / self.history.by_row(self.history.sums(weights))
+        method = self._factored if self.points.shape[1] <= _DENSE_DIMENSIONS else self._iterated
+        variance, leverage = self._curvature_doubt(weights * (1 - shares))
+        coefficients, covariance, curvature = method(weights, shares, leverage)
+        residuals = self._centred(
+            self.values - coefficients @ self.terms - bends(self.points, curvature), shares
+        )
+        others = shares + min(len(self.terms) / 2, len(weights) / 2) * weights / weights.sum()
+        leverage += (1 - leverage) * np.minimum(others, 1)
+        return Solution(coefficients, covariance, curvature, variance, residuals, leverage)
 
-    def _centred(self, columns: Array, shares: Array) -> Array:
-        return columns - self.history.batch_sums(columns * shares)
+    def _centred(self, values: Array, shares: Array) -> Array:
+        return values - self.history.by_row(self.history.sums(values * shares))
 
-    def _factored(self, weights: Array) -> Solution:
+    def _inverse_root(self, rows: Array, weights: Array, prior: Array) -> Array:
+        """R with RᵀR the posterior covariance, from features that are already times √weights."""
+        levels = self.history.sums(rows * np.sqrt(weights)) / np.sqrt(self.history.sums(weights))
+        gram = rows @ rows.T
+        scale = (np.diagonal(gram) + prior) ** -0.5
+        normal = (gram - levels @ levels.T) * scale * scale[:, None] + np.diag(prior * scale**2 + 1e-12)
+        return dtrtri(dpotrf(normal, lower=True)[0], lower=True)[0] * scale
+
+    def _factored(self, weights: Array, shares: Array, _: Array) -> tuple[Array, Array, Array]:
         dimension, few = self.points.shape[1], len(self.terms)
-        first, second, unit = _pairs(dimension)
-        columns = np.ascontiguousarray(self.points.T)
-        features = np.vstack([self.terms, columns[first] * columns[second]])
-        shares, roots = weights / self.history.batch_sums(weights), np.sqrt(weights)
-        features, values = self._centred(features, shares), self._centred(self.values, shares)
-        features *= roots
-        prior = np.r_[self.precisions, self.curvature_precision / unit**2]
-        root = _inverse_root(features @ features.T, prior)
-        found = root.T @ (root @ (features @ (roots * values)))
+        first, second = _pairs(dimension)
+        roots, columns = np.sqrt(weights), np.ascontiguousarray(self.points.T)
+        rows, at = np.empty((few + len(first), len(weights))), few
+        np.multiply(self.terms, roots, out=rows[:few])
+        for axis, column in enumerate(columns * roots):
+            np.multiply(column, columns[axis:], out=rows[at : at + dimension - axis])
+            at += dimension - axis
+        prior = np.concatenate([self.precisions, self.curvature_precision * (1 + (first == second))])
+        root = self._inverse_root(rows, weights, prior)
+        found = root.T @ (root @ (rows @ (roots * self._centred(self.values, shares))))
         upper = np.zeros((dimension, dimension))
         upper[first, second] = found[few:]
-        total = root[:, few:] / unit + np.outer(root[:, few - 1], self.shape[first, second] * unit)
-        images = root @ features[:, self.judged]
-        return Solution(
-            coefficients=found[:few],
-            covariance=root[:, :few].T @ root[:, :few],
-            curvature=upper + upper.T,
-            curvature_variance=float((total**2).sum(0).mean()),
-            residuals=values - found @ features / roots,
-            leverage=np.einsum("ij,ij->j", images, images) + shares[self.judged],
-        )
+        return found[:few], root[:, :few].T @ root[:, :few], upper + upper.T
 
-    def _iterated(self, weights: Array) -> Solution:
+    def _iterated(self, weights: Array, shares: Array, leverage: Array) -> tuple[Array, Array, Array]:
         """Conjugate gradients for the curvature, with the few other terms eliminated."""
-        shares = weights / self.history.batch_sums(weights)
-        terms, values = self._centred(self.terms, shares), self._centred(self.values, shares)
-        rows = terms * np.sqrt(weights)
-        root = _inverse_root(rows @ rows.T, self.precisions)
+        root = self._inverse_root(self.terms * np.sqrt(weights), weights, self.precisions)
 
-        def explained(values: Array) -> Array:
-            return root.T @ (root @ (terms @ (weights * values)))
+        def split(values: Array) -> tuple[Array, Array]:
+            """The coefficients that explain the values, and the pull of the rest on the curvature."""
+            explained = root.T @ (root @ (self.terms @ (weights * self._centred(values, shares))))
+            rest = self._centred(values - explained @ self.terms, shares)
+            return explained, self.points.T * (weights * rest) @ self.points
 
-        def pull(residuals: Array) -> Array:
-            return self.points.T * (weights * residuals) @ self.points
-
-        coefficients = explained(values)
-        residuals = values - coefficients @ terms
-        direction = gradient = pull(residuals)
-        curvature, size = np.zeros_like(gradient), np.vdot(gradient, gradient)
+        coefficients, gradient = split(self.values)
+        direction, curvature, size = gradient, np.zeros_like(gradient), np.vdot(gradient, gradient)
         for _ in range(_GRADIENT_STEPS):
-            image = self._centred(bends(self.points, direction), shares)
-            absorbed = explained(image)
-            image -= absorbed @ terms
-            response = pull(image) + self.curvature_precision * direction
+            absorbed, response = split(bends(self.points, direction))
+            response += self.curvature_precision * direction
             step = size / max(np.vdot(direction, response), 1e-300)
-            curvature, gradient = curvature + step * direction, gradient - step * response
-            coefficients, residuals = coefficients - step * absorbed, residuals - step * image
+            curvature, coefficients = curvature + step * direction, coefficients - step * absorbed
+            gradient = gradient - step * response
             size, before = np.vdot(gradient, gradient), size
             direction = gradient + size / max(before, 1e-300) * direction
-        variance, leverage = self._curvature_doubt(weights)
-        covariance = root.T @ root / (1 - leverage @ weights / weights.sum())
-        leverage += (1 - leverage) * np.minimum(shares + len(terms) * weights / weights.sum(), 1)
-        return Solution(coefficients, covariance, curvature, variance, residuals, leverage[self.judged])
+        return coefficients, root.T @ root / (1 - leverage @ weights / weights.sum() + 1e-9), curvature
 
     def _curvature_doubt(self, weights: Array) -> tuple[float, Array]:
         """The variance of an entry, and each row's leverage, by the Marchenko–Pastur fixed point."""
         dimension = self.points.shape[1]
         strengths = weights * np.einsum("ij,ij->i", self.points, self.points) ** 2 / 2
+        strengths *= dimension / (dimension + 2)
         entries, variance = dimension * (dimension + 1) / 2, 1 / self.curvature_precision
-        for _ in range(20):
+        for _ in range(30):
             information = (strengths / (1 + strengths * variance)).sum() / entries
-            variance = 1 / (self.curvature_precision + information)
+            variance, before = 1 / (self.curvature_precision + information), variance
+            if variance > 0.95 * before:
+                break
         return variance, strengths * variance / (1 + strengths * variance)
 
 
 @cache
-def _pairs(dimension: int) -> tuple[Integers, Integers, Array]:
-    """The entries of a symmetric matrix, and the prior width of each product's coefficient."""
-    first, second = np.triu_indices(dimension)
-    return first, second, np.where(first == second, 0.5**0.5, 1.0)
-
-
-def _inverse_root(gram: Array, prior: Array) -> Array:
-    """R with RᵀR = (gram + diag prior)⁻¹."""
-    scale = (np.diagonal(gram) + prior) ** -0.5
-    normal = gram * scale * scale[:, None]
-    np.fill_diagonal(normal, 1 + 1e-12)
-    return dtrtri(dpotrf(normal, lower=True)[0], lower=True)[0] * scale
+def _pairs(dimension: int) -> tuple[Integers, ...]:
+    return np.triu_indices(dimension)

@@ -21,6 +21,17 @@ class Strands:
     positions: Array
     target: Quadratic
 
+    @property
+    def grain(self) -> float:
+        """The rounding error of a point, in the frame's coordinates."""
+        spread = self.frame.spread
+        moving = spread > 0
+        return float(np.finfo(float).eps * (1 + np.max(np.abs(self.frame.origin[moving]) / spread[moving])))
+
+    def around(self, point: Array, width: float) -> Quadratic:
+        """The target of a normal density about a point, `width` times as wide as the strands."""
+        return Quadratic(-self.frame.coordinates(point), np.eye(self.positions.shape[1])).scaled(width**-2)
+
     def towards(
         self, goal: Quadratic, geometry: Geometry, rng: np.random.Generator
     ) -> tuple["Strands", Array, Array]:
@@ -34,7 +45,9 @@ class Strands:
         part = 1 / max(1 / tuning.STEP, push, squeeze)
         target = Quadratic(self.target.slope + part * slope, self.target.curvature + part * curvature)
         region = geometry.region(self.frame)
-        walked = walk_gaussian(region, self.positions, target.slope, target.curvature, 2, rng)
+        walked = walk_gaussian(
+            region, self.positions, target.slope, target.curvature, 1 if geometry.has_membership else 2, rng
+        )
         positions, shift, stretch = whiten(walked)
         frame = geometry.reframe(self.frame, shift, stretch)
         return Strands(frame, positions, target.moved(shift, stretch)), shift, stretch

@@ -1,0 +1,35 @@
+"""The checkpoint of the guided walk."""
+
+from dataclasses import dataclass, field
+
+from lehr._anneal.guided.findings import Findings
+from lehr._anneal.guided.fit import Model
+from lehr._anneal.guided.history import History
+from lehr._anneal.guided.strands import Strands
+from lehr._anneal.guided.tangents import Tangents
+from lehr._arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pace:
+    """What the last epoch found about how to spend the next."""
+
+    useful_repeats: float = 1.0  # more would only measure the model's lack of fit better
+    noise_bound: bool = False
+    errors_given: bool = False  # the objective's answers carry their own errors
+    rough_epochs: int = 0  # in a row, in which the objective was far rougher than the temperature
+    wildness: float = 0.0  # a running mean of `measure.wildness`
+    rank_unit: float = 0.0  # while the values are too wild to fit, their ranks are fitted, in this unit
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    strands: Strands
+    answer: Array  # the model's minimiser
+    findings: Findings
+    temperature: float = 0.0  # 0 until two values have differed
+    history: History | None = None
+    model: Model | None = None
+    gap_estimate: float | None = None
+    pace: Pace = field(default_factory=Pace)
+    tangents: Tangents | None = None  # while the objective looks exact and convex
