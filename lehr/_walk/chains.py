@@ -9,7 +9,7 @@ from lehr._arrays import Array
 Move = Callable[[Array, int], Array]
 """(strands, sweeps) → strands."""
 
-FEWEST_DRAWS = 4  # of each chain, to compare the spread within chains to that of them all
+FEWEST_DRAWS = 8  # of each chain, to compare the spread within chains to that of them all
 _CORRELATION = 0.1  # between successive draws of a chain; much less would waste sweeps
 _PAIRS = 1_500  # of successive draws, which measure a correlation to ±0.03
 
@@ -31,7 +31,7 @@ def thinning(move: Move, Z: Array, watch: Callable[[Array], Array], most: int) -
             Z = move(Z, sweeps)
             seen.append(watch(Z))
             pairs = (len(seen) - 1) * len(Z)
-            excess = _correlation(np.array(seen)) - np.sqrt(2 * np.log(2 * seen[0].shape[1]) / pairs)
+            excess = correlation(np.array(seen)) - np.sqrt(2 * np.log(2 * seen[0].shape[1]) / pairs)
             if excess > _CORRELATION:
                 break
             if pairs >= _PAIRS:
@@ -40,7 +40,7 @@ def thinning(move: Move, Z: Array, watch: Callable[[Array], Array], most: int) -
     return most, Z
 
 
-def _correlation(seen: Array) -> float:
+def correlation(seen: Array) -> float:
     """The largest between successive draws, from their mean square jump, in which a drift counts too."""
     jumps = (np.diff(seen, axis=0) ** 2).mean((0, 1))
     variances = seen.var((0, 1))

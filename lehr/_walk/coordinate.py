@@ -153,7 +153,7 @@ def _independent_draws(
 def inside(region: Region, Z: Array) -> Flags:
     """Ignores `member`."""
     with np.errstate(all="ignore"):
-        flags = (region.normals @ Z.T <= region.limits[:, None]).all(0)
+        flags = np.logical_and.reduce(region.normals @ Z.T <= region.limits[:, None])
         for ellipsoid in region.ellipsoids:
             flags &= (ellipsoid.images(Z) ** 2).sum(1) <= 1
     return flags
@@ -182,14 +182,3 @@ def walk_some_rows(
     moved = walk(Region(region.normals[rows], region.limits[rows], region.ellipsoids), Z, sweeps, draw, rng)
     kept = inside(Region(region.normals[~rows], region.limits[~rows]), moved)
     return np.where(kept[:, None], moved, Z), kept
-
-
-def binding_rows(region: Region, Z: Array) -> Flags:
-    """The rows on which some strand's chord along some axis ends."""
-    binding = np.zeros(len(region.limits), dtype=bool)
-    if len(binding):
-        closeness = 1 / np.maximum(region.limits - Z @ region.normals.T, 1e-200)
-        for column in region.normals.T:
-            rates = closeness * column
-            binding[rates.argmax(1)] = binding[rates.argmin(1)] = True
-    return binding

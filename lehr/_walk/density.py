@@ -17,7 +17,7 @@ from lehr._walk.rounding import SWEEPS, rounded, settle
 
 _SURVIVING = 0.6  # the effective share of the strands that a step of cooling leaves
 _MOST_COOLINGS = 2_000  # a peak 10⁻¹² as wide as a body of 200 dimensions needs about 700
-_POWERS = np.logspace(0, -300, 3001)
+_FRACTIONS: list[float] = np.logspace(0, -300, 3001).tolist()
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,4 @@ def _bearable_rise(excess: Array, most: float) -> float:
         weights = np.exp(-most * fraction * excess)
         return bool(weights.sum() ** 2 >= _SURVIVING * len(weights) * (weights @ weights))
 
-    return most * float(
-        _POWERS[bisect_left(range(len(_POWERS) - 1), True, key=lambda at: bearable(_POWERS[at]))]
-    )
+    return most * _FRACTIONS[bisect_left(_FRACTIONS, True, hi=len(_FRACTIONS) - 1, key=bearable)]

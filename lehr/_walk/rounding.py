@@ -20,7 +20,7 @@ _STRANDS_PER_DIMENSION = 10  # with fewer, the strands' sampling error hides a b
 _FEWEST_STRANDS = 60
 SWEEPS = 2  # between two roundings
 _MOST_ROUNDS = 80  # a round lengthens a needle about twofold, so this spans all of floating point
-_SEARCH_ROUNDS = 8
+_SEARCH_ROUNDS = 10  # each costs a flat set some 100·n membership queries a strand
 
 
 def whiten(Z: Array) -> tuple[Array, Array, Array]:
@@ -96,14 +96,19 @@ def warm_start(
 
 def _spread_from(region: Region, start: Array, count: int, rng: np.random.Generator) -> Array:
     """Strands that span a membership set, from a point that may be one of its corners."""
-    Z, axes = np.tile(start, (count, 1)), np.eye(len(start))
+    assert region.member is not None
+    Z = np.tile(start, (count, 1))
     for _ in range(_SEARCH_ROUNDS):
-        Z = start + walk_uniform(region.moved(start, axes), (Z - start) @ axes, 1, rng) @ axes.T
+        Z = walk_uniform(region, Z, 1, rng)
+        Z = (Z + Z.mean(0)) / 2  # what one strand has found lifts the others off the boundary
         widths = np.linalg.svd(Z - start, compute_uv=False)
         if widths[-1] > _THINNEST * max(widths[0], np.abs(start).max()):
             return Z
-        Z = (Z + Z.mean(0)) / 2  # what one strand has found lifts the others off the boundary
-        axes = np.linalg.qr(np.c_[-start, rng.standard_normal((len(start), len(start)))])[0]
+        # No axis leads into a narrow corner, so try any direction at any scale, and the body's centre.
+        directions = np.vstack([-start, rng.standard_normal((count - 1, len(start)))])
+        lengths = np.minimum(region.chords(Z, directions)[1], 1) * 10 ** rng.uniform(-8, 0, count)
+        shots = Z + lengths[:, None] * directions
+        Z = np.where(region.member(shots)[:, None], shots, Z)
     raise BodyError(
         "the membership set has no room around the start: give a start further inside, "
         "and state any equality as a linear constraint",

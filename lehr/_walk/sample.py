@@ -14,21 +14,19 @@ from lehr._body.body import BodyLike, geometry_of
 from lehr._body.frame import Frame
 from lehr._body.geometry import Geometry
 from lehr._errors import InputError
-from lehr._library.function import evaluate
-from lehr._solver.batch import Batch
+from lehr._library.function import as_values
 from lehr._spec.model import Model, Whole, parse, plain
 from lehr._spec.options import Seed
 from lehr._walk import chains
-from lehr._walk.coordinate import binding_rows, walk_some_rows, walk_uniform
-from lehr._walk.cutting import uniform_draw
 from lehr._walk.density import DensityWalk
 from lehr._walk.rounding import SWEEPS, aligned, strands_to_round, warm_start, whiten
+from lehr._walk.uniform import uniform_move
 
 _MOST_CHAINS = 512  # by here NumPy's cost for a call is spread thin, and more would only lengthen the warm-up
 _DRAWS_PER_CHAIN = 16
 _POOLED_DRAWS = 6  # of each chain, for the last rounding
 _MOST_SWEEPS = 60  # between two draws, and 4 more for each dimension; chains that need more are stuck
-_AGREEMENT = 1.15  # R-hat; chains that mix stay under 1.1 even with four draws each
+_AGREEMENT = 1.15  # R-hat; chains that mix stay under 1.1 even with the fewest draws
 
 
 class _Request(Model):
@@ -67,12 +65,17 @@ def sample(
     rng = np.random.default_rng(request.seed)
     frame, Z = warm_start(geometry, first, chain_count(geometry.free_dimension, request.count), rng)
     anchor = geometry.points(frame, Z.mean(0, keepdims=True))[0]
-    moves = partial(_uniform_move, geometry, rng)
+    walk = None
     if log_density is not None:
         walk = DensityWalk(geometry, partial(_energies, log_density, vectorized), request.beta, rng)
         frame, Z = walk.warm_up(frame, Z, first)
-        moves = partial(_density_move, walk)
-    return geometry.admitted(_draw(geometry, frame, Z, moves, request.count), anchor)
+
+    def move_in(frame: Frame, Z: Array) -> chains.Move:
+        if walk is None:
+            return uniform_move(geometry.region(frame), Z, partial(_watched, frame), rng)
+        return partial(walk.move, frame)
+
+    return geometry.admitted(_draw(geometry, frame, Z, move_in, request.count), anchor)
 
 
 def chain_count(dimension: int, count: int) -> int:
@@ -81,14 +84,14 @@ def chain_count(dimension: int, count: int) -> int:
 
 
 def _draw(
-    geometry: Geometry, frame: Frame, Z: Array, moves: Callable[[Frame, Array], chains.Move], count: int
+    geometry: Geometry, frame: Frame, Z: Array, move_in: Callable[[Frame, Array], chains.Move], count: int
 ) -> Array:
     """Rounds for the last time, so that what follows is a fixed Markov chain, then thins and runs it."""
-    pool = chains.run(moves(frame, Z), Z, SWEEPS, _POOLED_DRAWS)
+    pool = chains.run(move_in(frame, Z), Z, SWEEPS, _POOLED_DRAWS)
     white, shift, stretch = whiten(pool.reshape(-1, Z.shape[1]))
     frame, Z = aligned(geometry, geometry.reframe(frame, shift, stretch), white[-len(Z) :])
 
-    move, watch = moves(frame, Z), partial(_watched, frame)
+    move, watch = move_in(frame, Z), partial(_watched, frame)
     sweeps, Z = chains.thinning(move, Z, watch, _MOST_SWEEPS + 4 * Z.shape[1])
     draws = chains.run(move, Z, sweeps, max(-(-count // len(Z)), chains.FEWEST_DRAWS))
     disagreement = chains.disagreement(watch(draws[:: max(len(draws) // _DRAWS_PER_CHAIN, 1)]))
@@ -109,18 +112,14 @@ def _watched(frame: Frame, Z: Array) -> Array:
     return np.concatenate([Z, variables, np.linalg.norm(Z, axis=-1, keepdims=True)], axis=-1)
 
 
-def _uniform_move(geometry: Geometry, rng: np.random.Generator, frame: Frame, Z: Array) -> chains.Move:
-    region = geometry.region(frame)
-    if region.member is not None:
-        return lambda Z, sweeps: walk_uniform(region, Z, sweeps, rng)
-    rows, draw = binding_rows(region, Z), uniform_draw(rng)
-    return lambda Z, sweeps: walk_some_rows(region, rows, Z, sweeps, draw, rng)[0]
-
-
-def _density_move(walk: DensityWalk, frame: Frame, Z: Array) -> chains.Move:
-    return partial(walk.move, frame)
-
-
 def _energies(log_density: Callable[[Array], Any], vectorized: bool, X: Array) -> Array:
-    values = evaluate(log_density, Batch(X, 1), vectorized).mean
+    """The function gets arrays of its own, so it may keep or change them."""
+    source = "log_density returned"
+    if vectorized:
+        values = as_values(log_density(X.copy()), (len(X),), source)
+    else:
+        returned = (log_density(x) for x in X.copy())
+        values = np.array([one if isinstance(one, float) else as_values(one, (), source) for one in returned])
+    if np.isposinf(values).any():
+        raise InputError("returned infinity, so it is not the logarithm of a bounded density", "log_density")
     return np.where(np.isnan(values), np.inf, -values)

@@ -1,0 +1,61 @@
+"""The fastest uniform chain on a rounded region: few rows, and axes that suit its facets."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import qr
+
+from lehr._arrays import Array, Flags
+from lehr._body.region import Region
+from lehr._walk import chains
+from lehr._walk.coordinate import walk_some_rows, walk_uniform
+from lehr._walk.cutting import uniform_draw
+
+_TRIAL_SWEEPS, _TRIAL_DRAWS = 2, 4
+_INDEPENDENT = 1e-3  # of the nearest facet's weight; a facet that adds less says nothing of the body's shape
+
+
+def uniform_move(
+    region: Region, Z: Array, watch: Callable[[Array], Array], rng: np.random.Generator
+) -> chains.Move:
+    """Along the region's own axes or along its edges, whichever makes the strands forget faster.
+
+    Edges win fourfold on a body that is nearly a product of simplices, and lose where many facets meet.
+    """
+    if region.member is not None:
+        return lambda Z, sweeps: walk_uniform(region, Z, sweeps, rng)
+
+    def memory(move: chains.Move) -> float:
+        return chains.correlation(watch(chains.run(move, Z, _TRIAL_SWEEPS, _TRIAL_DRAWS)))
+
+    own, edges = _along(np.eye(region.dimension), region, Z, rng), _edges(region)
+    return own if edges is None else min(own, _along(edges, region, Z, rng), key=memory)
+
+
+def _along(axes: Array, region: Region, Z: Array, rng: np.random.Generator) -> chains.Move:
+    inverse, turned = np.linalg.inv(axes), region.moved(np.zeros(len(axes)), axes)
+    rows, draw = binding_rows(turned, Z @ inverse.T), uniform_draw(rng)
+    return lambda Z, sweeps: walk_some_rows(turned, rows, Z @ inverse.T, sweeps, draw, rng)[0] @ axes.T
+
+
+def _edges(region: Region) -> Array | None:
+    """As columns: each runs along all but one of the n nearest facets that are far from parallel."""
+    facets, dimension = region.normals / np.maximum(region.limits, 1e-100)[:, None], region.dimension
+    if len(facets) < dimension:
+        return None
+    triangle, order = qr(facets.T, mode="r", pivoting=True)
+    if not abs(triangle[-1, dimension - 1]) > _INDEPENDENT * abs(triangle[0, 0]):
+        return None
+    edges = np.linalg.inv(facets[order[:dimension]])
+    return edges / np.linalg.norm(edges, axis=0)
+
+
+def binding_rows(region: Region, Z: Array) -> Flags:
+    """The rows on which some strand's chord along some axis ends."""
+    binding = np.zeros(len(region.limits), dtype=bool)
+    if len(binding):
+        closeness = 1 / np.maximum(region.limits - Z @ region.normals.T, 1e-200)
+        for column in region.normals.T:
+            rates = closeness * column
+            binding[rates.argmax(1)] = binding[rates.argmin(1)] = True
+    return binding
