@@ -10,6 +10,7 @@ from lehr._errors import InputError
 from lehr._service.logs import start_logging
 from lehr._service.settings import Settings, read_settings
 
+_KEEP_ALIVE_SECONDS = 75  # longer than a proxy's, so that it never reuses a connection as we close it
 _SHUTDOWN_SECONDS = 2  # for requests under way; a long poll is simply made again
 
 
@@ -51,6 +52,7 @@ def main() -> None:
         access_log=False,
         server_header=False,
         ws="none",
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
     )
     logging.getLogger("lehr").info("listening on %s port %d", *listener.getsockname()[:2])

@@ -15,8 +15,6 @@ from redis.retry import Retry
 Values = Iterable[bytes | str]
 
 _OPTIONS: dict[str, Any] = {
-    "max_connections": 64,
-    "timeout": 10,  # for a free connection
     "socket_connect_timeout": 3,
     "socket_timeout": 10,
     "protocol": 2,
@@ -41,12 +39,14 @@ class Refusal(Exception):
 
 def connect(url: str) -> redis.Redis:
     # The one retry replaces a connection from before a restart. Every operation is safe to repeat.
-    pool = redis.BlockingConnectionPool.from_url(url, retry=Retry(NoBackoff(), 1), **_OPTIONS)
-    return redis.Redis.from_pool(pool)
+    # A worker's threads bound its connections.
+    return redis.Redis.from_url(url, retry=Retry(NoBackoff(), 1), max_connections=2**20, **_OPTIONS)
 
 
 def connect_async(url: str) -> redis.asyncio.Redis:
-    pool = redis.asyncio.BlockingConnectionPool.from_url(url, retry=AsyncRetry(NoBackoff(), 1), **_OPTIONS)
+    pool = redis.asyncio.BlockingConnectionPool.from_url(
+        url, retry=AsyncRetry(NoBackoff(), 1), max_connections=64, timeout=10, **_OPTIONS
+    )
     return redis.asyncio.Redis.from_pool(pool)
 
 

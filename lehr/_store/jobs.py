@@ -103,7 +103,7 @@ class Jobs:
 def _shown(job: str, values: Sequence[Any]) -> dict[str, Any]:
     """The job for `orjson`, which passes its stored JSON through unread."""
     stored = dict(zip(_WHOLE, values, strict=True))
-    shown = {"id": job, "name": orjson.Fragment(stored["name"])}
+    shown: dict[str, Any] = {"id": job, "name": orjson.Fragment(stored["name"])}
     shown |= {name: stored[name].decode() for name in ("kind", "status")}
     shown |= {name: _moment(stored[name]) for name in ("created_at", "started_at", "finished_at")}
     shown |= {name: stored[name] and orjson.Fragment(stored[name]) for name in ("spec", "queries")}

@@ -2,16 +2,18 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
+
+from redis import RedisError, ResponseError
+from redis.commands.core import Script
 
 from lehr._store.connection import (
     Refusal,
     StoreDown,
     Values,
     connect,
-    flattened,
     script,
     script_arguments,
     translated_errors,
@@ -32,6 +34,29 @@ class Halted(Exception):
     """The job was paused or cancelled, or its worker is stopping: its owner is to let go."""
 
 
+class _Call:
+    """A script's call, sent at once and read later."""
+
+    def __init__(self, pool: Any, script: Script, arguments: list[bytes | str]) -> None:
+        self._script, self._arguments, self._connection = script, arguments, None
+        self._pool = pool
+        with suppress(RedisError, OSError):
+            self._connection = self._pool.get_connection()
+            self._connection.send_command("EVALSHA", script.sha, 0, *arguments)
+
+    def finish(self) -> Any:
+        """If anything went wrong, makes the call again, which every operation allows."""
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            try:
+                with suppress(RedisError, OSError):
+                    if connection.is_connected:
+                        return connection.read_response()
+            finally:
+                self._pool.release(connection)
+        return self._script(args=self._arguments)
+
+
 class WorkerStore:
     def __init__(self, url: str) -> None:
         self.redis: Any = connect(url)
@@ -39,7 +64,19 @@ class WorkerStore:
 
     def call(self, operation: str, values: Values = (), **arguments: Any) -> Any:
         with translated_errors():
-            return self._script(args=script_arguments(operation, values, arguments))
+            return self.start(operation, values, **arguments).finish()
+
+    def start(self, operation: str, values: Values, **arguments: Any) -> _Call:
+        return _Call(self.redis.connection_pool, self._script, script_arguments(operation, values, arguments))
+
+    def hazards(self) -> Iterator[str]:
+        """The server's settings that could lose paid work."""
+        with translated_errors(), suppress(ResponseError):  # INFO may be forbidden
+            info = self.redis.info()
+            if info.get("aof_enabled") == 0:
+                yield "the store has appendonly off, so it loses recent work if it crashes"
+            if info.get("maxmemory_policy", "").startswith("allkeys"):
+                yield "the store evicts jobs when it is full; set maxmemory-policy to noeviction"
 
     @contextmanager
     def news(self) -> Iterator[Callable[[float], str | None]]:
@@ -63,6 +100,7 @@ class Lease:
         self.lost = self.halted = self.store_full = False
         self.in_flight = False  # a paid request is out, and worth waiting for
         self._origin = time.monotonic()
+        self._posted: _Call | None = None
 
     @property
     def seconds(self) -> float:
@@ -90,10 +128,19 @@ class Lease:
             raise LeaseLost if self.lost else Halted
 
     def call(self, operation: str, values: Values = (), **arguments: Any) -> Any:
+        self.post(operation, values, **arguments)
+        return self.settle()
+
+    def post(self, operation: str, values: Values = (), **arguments: Any) -> None:
+        """Starts a call, so that the owner can work while the store syncs its disk. Calls stay in order."""
+        self.settle()
+        self._posted = self._store.start(operation, values, id=self.job, fence=self.fence, **arguments)
+
+    def settle(self) -> Any:
+        """Waits until what was posted is stored, and gives its reply."""
+        posted, self._posted = self._posted, None
         try:
-            reply = _patiently(
-                lambda: self._store.call(operation, values, id=self.job, fence=self.fence, **arguments)
-            )
+            reply = posted and _patiently(posted.finish)
         except Refusal:
             self.heed(_LOST)
             raise LeaseLost from None
@@ -102,11 +149,9 @@ class Lease:
             self.store_full |= reply == _FULL
         return reply
 
-    def write(self, operation: str, fields: Mapping[str, bytes], **arguments: Any) -> Any:
-        return self.call(operation, flattened(fields), **arguments)
-
     def fields(self, *names: str) -> list[Any]:
         """Of the job's hash."""
+        self.settle()
         exists, *values = _patiently(lambda: self._store.redis.hmget(job_key(self.job), "format", *names))
         if exists is None:
             raise LeaseLost

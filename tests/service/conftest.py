@@ -13,6 +13,13 @@ def service(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def idle(tmp_path_factory):
+    """With no worker."""
+    with Service(tmp_path_factory.mktemp("idle"), workers=0) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
 def undisturbed(service):
     """The standard job's result, when nothing befalls it."""
     with Oracle(noisy_bowl) as oracle:

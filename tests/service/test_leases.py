@@ -5,15 +5,8 @@ import pytest
 from lehr._store.layout import QUEUE
 from lehr._store.leases import Lease, LeaseLost, WorkerStore
 from tests.support.jobs import job_for
-from tests.support.service import Service
 
 LEASE = 600
-
-
-@pytest.fixture(scope="module")
-def idle(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("idle"), workers=0) as service:
-        yield service
 
 
 @pytest.fixture
@@ -29,7 +22,10 @@ def job(idle, store):
 
 def sweep(store, retention=None):
     store.redis.hset("lehr:sweeps", mapping={"last": store.redis.time()[0], "lenient_until": 0})
-    return [job.decode() for job in store.call("sweep", lease=LEASE, queue=QUEUE, retention=retention)[0]]
+    return [
+        job.decode()
+        for job in store.call("sweep", lease=LEASE, beat=100, queue=QUEUE, retention=retention)[0]
+    ]
 
 
 def make_due(store, job):
@@ -82,6 +78,15 @@ def test_lost_workers_make_a_job_a_suspect_and_then_fail_it(idle, store, job):
         sweep(store)
     assert suspicions == [False, False, True, True, True]
     assert idle.get(job)["error"]["code"] == "worker_lost"
+
+
+def test_the_time_that_a_worker_was_dead_is_not_the_jobs(store, job):
+    claim(store, job, "old")
+    day_ago = store.redis.time()[0] - 86_400
+    store.redis.hset(f"lehr:job:{job}", "since", day_ago)
+    store.redis.zadd("lehr:due", {job: day_ago + LEASE})
+    sweep(store)
+    assert claim(store, job, "new")[0].seconds < LEASE
 
 
 def test_progress_forgives_lost_workers(idle, store, job):

@@ -18,6 +18,7 @@ from lehr._solver.records import Epoch, Outcome, StopReason, as_json
 from lehr._solver.run import Run
 from lehr._spec.endpoint import Endpoint
 from lehr._spec.job import MinimizeJob
+from lehr._store.connection import flattened
 from lehr._store.documents import both_forms, outcome_fields
 from lehr._store.leases import Halted, Lease
 from lehr_worker.computed import Computed
@@ -124,7 +125,7 @@ class Driver:
             self._log.warning("another release or processor began this epoch; %d queries are lost", unused)
             run.write_off(unused)
             self._ledger.write_off()
-            self._write("checkpoint", {}, save=True)
+            self._save_with("checkpoint", {})
 
     def _rebuilt(self, problem: Problem, checkpoint: bytes | None) -> Run:
         spec, cost = problem.spec, problem.cost
@@ -174,8 +175,10 @@ class Driver:
         self._ledger.report(None)
         fields = both_forms("progress", as_json(epoch)) | outcome_fields("best", run.stop("cancelled"))
         due = now - self._saved_at > max(_CHECKPOINT_SECONDS, self._saving_seconds / _OVERHEAD)
-        save = must_save or due or self._ledger.bytes_used > _JOURNAL_BYTES
-        self._write("epoch", fields, save, epoch=epoch.epoch, queries=run.queries)
+        if must_save or due or self._ledger.bytes_used > _JOURNAL_BYTES:
+            self._save_with("epoch", fields, epoch=epoch.epoch, queries=run.queries)
+        else:
+            self._ledger.post_epoch(fields, epoch=epoch.epoch, queries=run.queries, used=[])
         if self._lease.store_full:
             self._log.error("the store is full, so the job waits")
             self._ledger.report("the store: it is full; delete finished jobs, or raise its maxmemory")
@@ -193,23 +196,20 @@ class Driver:
     def _succeed(self, outcome: Outcome, complete: bool) -> None:
         """Unless the run is `complete`, the replies of its last epoch are kept, for a larger budget."""
         self._save()
-        fields = outcome_fields("result", outcome)
-        if not self._lease.write("succeed", fields, queries=outcome.queries, complete=complete):
+        fields = flattened(outcome_fields("result", outcome))
+        if not self._lease.call("succeed", fields, queries=outcome.queries, complete=complete):
             raise Halted
         self._log.info("succeeded (%s) after %d queries", outcome.stop_reason, outcome.queries)
 
     def _save(self) -> None:
         if self._unsaved:
-            self._write("checkpoint", {}, save=True)
+            self._save_with("checkpoint", {})
 
-    def _write(self, operation: str, fields: dict[str, bytes], save: bool, **arguments: int) -> None:
-        if not save:
-            self._lease.write(operation, fields, used=[], **arguments)
-            return
+    def _save_with(self, operation: str, fields: dict[str, bytes], **arguments: int) -> None:
         assert self._run is not None
         start = time.monotonic()
         fields |= {"checkpoint": self._run.checkpoint(), "extensions_applied": self._applied}
-        self._lease.write(operation, fields, used=self._ledger.used, **arguments)
+        self._lease.call(operation, flattened(fields), used=self._ledger.used, **arguments)
         self._ledger.used, self._ledger.bytes_used, self._unsaved = [], 0, False
         self._saved_at = time.monotonic()
         self._saving_seconds = self._saved_at - start

@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 
 from lehr._service.logs import job_log
 from lehr._service.settings import Settings
-from lehr._store.connection import StoreDown
+from lehr._store.connection import Refusal, StoreDown
 from lehr._store.layout import QUEUE
-from lehr._store.leases import Lease, LeaseLost, WorkerStore
+from lehr._store.leases import Lease, WorkerStore
 
 _BEATS_IN_A_LEASE = 6
 _IDLE_DRAIN_SECONDS = 1.0  # for jobs with no request out, whose work is all in the journal anyway
@@ -65,8 +65,8 @@ class Keeper:
         with suppress(StoreDown):
             self._store.call("leave", worker=self._name or "")
             for lease in self._held():
-                with suppress(LeaseLost):
-                    lease.call("release", requeue=True)
+                with suppress(Refusal):
+                    self._store.call("release", id=lease.job, fence=lease.fence, requeue=True)
 
     def _held(self) -> list[Lease]:
         return list(self._leases.copy().values())
@@ -101,6 +101,8 @@ class Keeper:
         self._renew_now.wait(self._beat)
 
     def _listen(self) -> None:
+        for hazard in self._store.hazards() if self._name else ():
+            _log.warning(hazard)
         with self._store.news() as receive:
             while True:
                 job = receive(self._beat)
@@ -117,7 +119,11 @@ class Keeper:
         pause, days = self._beat, self._settings.retention_days
         if not self.stopping:
             due, lapsed, soonest = self._store.call(
-                "sweep", lease=self._settings.lease_seconds, queue=QUEUE, retention=days and days * 86_400
+                "sweep",
+                lease=self._settings.lease_seconds,
+                beat=self._beat,
+                queue=QUEUE,
+                retention=days and days * 86_400,
             )
             for job in lapsed:
                 job_log(job.decode()).warning("its worker stopped renewing the lease")

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from lehr._store.connection import flattened
 from lehr._store.leases import Lease
 
 # Threads share one interpreter, so more than a few that compute at once would only starve the ones that
@@ -48,6 +49,7 @@ class Ledger:
         self._open: list[str] = []  # requests of the epoch under way
         self.used: list[str] = []  # of finished epochs, so that a checkpoint makes their replies needless
         self.bytes_used = 0
+        self._unsettled = False
         [waiting_for] = lease.fields("waiting_for")
         self.waiting_for: str | None = waiting_for and waiting_for.decode()
 
@@ -81,6 +83,21 @@ class Ledger:
         self.used += self._open
         self._open = []
 
+    def journal(self, entries: list[dict[str, object]], replies: list[bytes]) -> None:
+        """The solver may work on the replies while they are written, but nothing may follow from them."""
+        self.lease.post("journal", replies, replies=entries)
+        self._unsettled = True
+
+    def post_epoch(self, fields: Mapping[str, bytes], **arguments: object) -> None:
+        """A replay would make the epoch again, so no request waits for it."""
+        self.lease.post("epoch", flattened(fields), **arguments)
+        self._unsettled = False
+
+    def settle_journal(self) -> None:
+        if self._unsettled:
+            self.lease.settle()
+            self._unsettled = False
+
     def collect(self, ids: list[str]) -> tuple[bytes | None, dict[str, bytes]]:
         """A puller's refusal, if any, and the replies that others have journalled meanwhile."""
         refusal, replies = self.lease.call("collect", ids=ids)
@@ -90,5 +107,5 @@ class Ledger:
         self, waiting_for: str | None, states: Mapping[int, str] | None = None, **fields: bytes
     ) -> None:
         if waiting_for != self.waiting_for or states or fields:
-            self.lease.write("report", fields, waiting_for=waiting_for, states=states or None)
+            self.lease.call("report", flattened(fields), waiting_for=waiting_for, states=states or None)
             self.waiting_for = waiting_for

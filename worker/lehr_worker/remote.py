@@ -1,4 +1,4 @@
-"""Answers a batch from oracles that are called or that pull, journalling each reply before it is used."""
+"""Answers a batch from oracles that are called or that pull, and journals each reply."""
 
 from concurrent.futures import Future
 from dataclasses import asdict
@@ -139,6 +139,7 @@ class _Exchange:
         self._lines = {site: line for site, line in self._lines.items() if not line.done}
         if not (self._lines or self._pulled):
             return False
+        self._ledger.settle_journal()
         if self._lease.lost:
             raise LeaseLost
         self._send(self._lease.seconds)
@@ -155,7 +156,7 @@ class _Exchange:
         if not arrivals:
             return
         entries = [self._remote.entry(one.request) | {"latency": round(one.latency, 4)} for one in arrivals]
-        self._lease.call("journal", [arrival.data for arrival in arrivals], replies=entries)
+        self._ledger.journal(entries, [arrival.data for arrival in arrivals])
         for arrival in arrivals:
             self.data[arrival.request.id], self.replies[arrival.request.id] = arrival.data, arrival.reply
 

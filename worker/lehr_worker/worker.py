@@ -39,6 +39,9 @@ class Worker:
                 (self._isolate if suspect and fence is None else self._drive)(lease)
         except LeaseLost:
             job_log(job).info("left to another owner, or to none")
+        finally:
+            with suppress(LeaseLost):
+                lease.settle()  # frees its connection
 
     def help(self, job: str, fence: str) -> None:
         """Threads of one process would only share a core, so each process gives a job one at most."""

@@ -102,9 +102,14 @@ end
 local function lenient()
   local sweeps = redis.call('HMGET', 'lehr:sweeps', 'last', 'lenient_until')
   local lenient_until = tonumber(sweeps[2]) or 0
-  if now - (sweeps[1] or 0) > arguments.lease / 2 then lenient_until = now + arguments.lease / 3 end
+  if now - (sweeps[1] or 0) > 3 * arguments.beat then lenient_until = now + 2 * arguments.beat end
   redis.call('HSET', 'lehr:sweeps', 'last', now, 'lenient_until', lenient_until)
   return now < lenient_until
+end
+
+-- The time since its owner's last sign of life does not count against a job's time limit.
+local function stop_clock(job, time)
+  if job.since then job.seconds, job.since = job.seconds + math.max(time - job.since, 0), now end
 end
 
 local function due(key, time)
@@ -121,11 +126,12 @@ function operations.sweep()
     local job = load(id)
     if not job then
       redis.call('ZREM', 'lehr:due', id)
-    elseif job.fence and spare_owners then
-      schedule(job, arguments.lease / 12)
     elseif job.fence then
-      if wanted(job) == 1 then table.insert(lapsed, id) end
-      lose(job, 'it stopped renewing its lease')
+      if not spare_owners then
+        if wanted(job) == 1 then table.insert(lapsed, id) end
+        stop_clock(job, redis.call('ZSCORE', 'lehr:due', id) - arguments.lease + arguments.beat)
+        lose(job, 'it stopped renewing its lease')
+      end
     else
       if now - (job.sent or 0) >= resend_after then
         set(job, 'sent', now)
@@ -140,7 +146,8 @@ function operations.sweep()
   end
   redis.call('ZREMRANGEBYSCORE', 'lehr:workers', '-inf', now)
   local soonest = redis.call('ZRANGE', 'lehr:due', 0, 0, 'WITHSCORES')[2]
-  return {send, lapsed, tostring(soonest and soonest - now or arguments.lease)}
+  local pause = math.max(soonest and soonest - now or arguments.beat, spare_owners and arguments.beat / 4 or 0)
+  return {send, lapsed, tostring(pause)}
 end
 
 -- A paid reply is stored even in a full store. A job is held up at its next epoch instead.

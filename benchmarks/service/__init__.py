@@ -1,0 +1,1 @@
+"""The service under load, at scale and under kills: `python -m benchmarks.service --help`."""
