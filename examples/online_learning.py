@@ -71,7 +71,16 @@ def main():
     for name, regret in regrets(arguments.rounds).items():
         print(f"{name}: regret {regret[-1]:.2f}")
         figure.add_scatter(x=np.arange(1, len(regret) + 1), y=regret, name=name, mode="lines")
-    figure.update_layout(xaxis_title="round", yaxis_title="regret").write_html(arguments.plot)
+    bound = np.sqrt(arguments.rounds * np.log(EXPERTS) / 2)
+    figure.add_hline(
+        bound,
+        line={"dash": "dot", "width": 1},
+        opacity=1,
+        annotation_text="what exponential weights guarantees",
+    )
+    figure.update_traces(line={"dash": "dash"}, selector={"name": "exponential weights"})
+    figure.update_layout(xaxis_title="round", yaxis={"title": "regret", "range": [0, 1.2 * bound]})
+    figure.write_html(arguments.plot)
     print(f"The plot is in {arguments.plot}")
 
 

@@ -17,9 +17,9 @@ OPTIMA = {"lands": 381.853333, "pgp2": 447.324345, "lands3": 225.6294}
 
 
 def measure(problem, optimum, budget, seed):
-    start = time.perf_counter()
+    start = time.process_time()
     result = lehr.minimize(problem, problem.body, budget=budget, seed=seed)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     excess, error = problem(result.x) - optimum, abs(result.value - optimum)
     return 100 * excess / optimum, 100 * error / optimum, result.queries, seconds
 
@@ -31,7 +31,7 @@ def main():
     parser.add_argument("--budget", type=int, default=2_000_000)
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
-    print("median (worst) of: true cost over the optimum in %, error of `value` in %, queries, seconds")
+    print("median (worst) of: true cost over the optimum in %, error of `value` in %, queries, CPU seconds")
     for name in arguments.names:
         problem = lehr.TwoStage.read(next((arguments.data / "twostage" / name).glob("*.cor")))
         runs = np.array(

@@ -29,7 +29,7 @@ class Bases:
     @classmethod
     def of_vertex(cls, program: Program, columns: Array, basic: Integers, others: Array) -> "Bases":
         """`columns` is [W I] as a dense array."""
-        inverse = np.linalg.inv(columns[:, basic])
+        inverse = np.linalg.inv(columns[:, basic]).astype(np.float64, copy=False)
         shift = inverse @ (columns @ others)
         costs = program.q[basic]
         lower, upper = program.lower[basic] + shift, program.upper[basic] + shift

@@ -11,7 +11,7 @@ from lehr._twostage.objective import settle
 
 def describe(spec: TwoStageObjective, options: SearchOptions, geometry: Geometry) -> list[str]:
     chance = Chance(spec.random)
-    size = f"{len(spec.q):,} variables, {len(spec.h):,} rows, {len(chance.places):,} random"
+    size = f"{len(spec.q):,} variables, {len(spec.h):,} rows, {len(chance.places):,} random numbers"
     if chance.count is None:
         scenarios = "a continuum"
     else:

@@ -25,16 +25,13 @@ def diagnose(program: Program, names: Sequence[str], x: Array, scenario: Array) 
     ]
     point = _listed([f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True)])
     where = f"in the scenario ({_listed(numbers) or 'the only one'}) at the point ({point})"
-    # The sides are affine in x, so its unit vectors give this scenario's T.
-    corners = program.sides(np.vstack([np.zeros(len(x)), np.eye(len(x))]), scenario[None])[0]
-    T = (corners[0] - corners[1:]).T
     shortfall, weights = _least_shortfall(program, program.sides(x[None], scenario[None])[0, 0])
     if shortfall > 0:
         rows = _listed([program.row_names[row] for row in np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)])
+        advice = _cut(weights, program.technology(scenario), x, shortfall, names)
         return (
             f"The recourse is infeasible {where}: these rows cannot all hold: {rows}. "
-            f"{_cut(weights, T, x, shortfall, names)} give the recourse a variable that makes up the "
-            "shortfall at a penalty."
+            f"{advice} give the recourse a variable that makes up the shortfall at a penalty."
         )
     if _is_unbounded(program):
         return (
@@ -66,10 +63,10 @@ def _is_unbounded(program: Program) -> bool:
     return bool(result.success and result.fun < 0)
 
 
-def _cut(weights: Array, T: Array, x: Array, shortfall: float, names: Sequence[str]) -> str:
+def _cut(weights: Array, T: sparse.csr_array, x: Array, shortfall: float, names: Sequence[str]) -> str:
     """Benders' feasibility cut, which every point that can serve the scenario meets and x does not."""
     normal = weights @ T
-    normal[np.abs(normal) <= _NEGLIGIBLE * (np.abs(weights) @ np.abs(T))] = 0
+    normal[np.abs(normal) <= _NEGLIGIBLE * (np.abs(weights) @ abs(T))] = 0
     if not normal.any():
         return "No first-stage decision can serve this scenario: correct its distribution, or"
     scale = np.abs(normal).max() * np.sign(normal[np.flatnonzero(normal)[0]])

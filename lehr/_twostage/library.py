@@ -15,14 +15,12 @@ from lehr._errors import InputError
 from lehr._methods import fresh_seed
 from lehr._solver.batch import Answers, Batch
 from lehr._spec.model import parse, plain
-from lehr._spec.options import SearchOptions
+from lehr._spec.options import SearchOptions, options_of
 from lehr._spec.two_stage import TwoStageObjective
 from lehr._twostage.chance import Chance
-from lehr._twostage.objective import ExpectedCost, settle
+from lehr._twostage.objective import MOST_ENUMERATED, ExpectedCost, settle
 from lehr._twostage.smps import read_smps
 from lehr._twostage.smps.bounds import Bound
-
-_MOST_ENUMERATED = 10**8  # a minute or more
 
 Pair = tuple[float | None, float | None]
 
@@ -63,10 +61,12 @@ class TwoStage:
     @cached_property
     def _enumerated(self) -> ExpectedCost:
         count = Chance(self._spec.random).count
-        if count is None or count > _MOST_ENUMERATED:
-            raise InputError("there are too many scenarios to average them all; `lehr.minimize` samples them")
+        if count is None or count > MOST_ENUMERATED:
+            raise InputError(
+                f"the exact cost is limited to {MOST_ENUMERATED:,} scenarios, and there are more"
+            )
         geometry = geometry_of(self.body)
-        spec = settle(self._spec.model_copy(update={"exact": True}), SearchOptions(budget=count), geometry)
+        spec = settle(self._spec.model_copy(update={"exact": True}), options_of(budget=count), geometry)
         return ExpectedCost(spec, geometry, seed=0, maximize=self.maximize)
 
     def _bind(

@@ -19,12 +19,13 @@ from lehr._twostage.piece import Piece
 from lehr._twostage.program import Program
 from lehr._twostage.recourse import NoOptimumError, Recourse
 
+MOST_ENUMERATED = 10**6  # the pieces of a whole batch are listed at once
 _EXACT_VALUES = 20  # × (n + 1)²: the exact values that a search needs on a piecewise-linear objective
 _HANDFUL = 8  # scenarios; a noisy search would repeat each point about as often
 _PILOT_POINTS = 128
 _PILOT_NUMBERS = 2**17  # in its sides
 _PIECE_SECONDS = 0.05  # long beside a trip through the store, and short enough to share a batch evenly
-_PIECE_QUERIES = (16, 2**15)
+_PIECE_QUERIES = (32, 2**15)  # the first solve of a piece is cold, and costs about ten warm ones
 _PIECE_NUMBERS = 2**21  # in its sides
 _VALUES, _FAULT = b"=", b"!"  # the first byte of a reply
 
@@ -39,20 +40,25 @@ def settle(spec: TwoStageObjective, options: SearchOptions, geometry: Geometry) 
     count, exact = Chance(spec.random).count, spec.exact
     if exact is None:
         exact = options.noise == 0 or _worth_enumerating(count, options.budget, geometry.free_dimension)
-    field = "objective.exact" if spec.exact is not None else "noise"
-    if exact and count is None:
-        raise InputError("the objective cannot be exact: a distribution is normal or uniform", field)
-    if exact and count is not None and count > options.budget:
-        raise InputError(
-            "an exact value takes a query for each scenario, which is more than the budget", field
-        )
+    if exact and (obstacle := _obstacle(count, options.budget)):
+        field = "noise" if spec.exact is None else "objective.exact"
+        raise InputError(f"the objective cannot be exact: {obstacle}", field)
     if not exact and options.noise == 0:
         raise InputError("cannot be 0 when the scenarios are sampled", "noise")
     return spec.model_copy(update={"exact": exact})
 
 
-def _worth_enumerating(count: int | None, budget: int, dimension: int) -> bool:
+def _obstacle(count: int | None, budget: int) -> str | None:
+    """To enumerating the scenarios."""
     if count is None:
+        return "a distribution is normal or uniform"
+    if count > MOST_ENUMERATED:
+        return f"enumeration is limited to {MOST_ENUMERATED:,} scenarios, and there are more"
+    return f"one value takes {count:,} queries, which is more than the budget" if count > budget else None
+
+
+def _worth_enumerating(count: int | None, budget: int, dimension: int) -> bool:
+    if count is None or count > MOST_ENUMERATED:
         return False
     values = count if count <= _HANDFUL else _EXACT_VALUES * (dimension + 1) ** 2
     return count * values <= budget

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 
 from lehr._arrays import Array
 from lehr._solver import codec
@@ -18,7 +19,7 @@ class Piece:
     first_scenario: int
     scenarios: int
 
-    @property
+    @cached_property
     def id(self) -> str:
         return f"{self.position}-{hashlib.sha256(self.to_bytes()).hexdigest()[:16]}"
 

@@ -46,6 +46,14 @@ class Program:
             sides[:, :, row] += values[:, None] if column is None else -np.outer(values, points[:, column])
         return sides
 
+    def technology(self, scenario: Array) -> sparse.csr_array:
+        """T in one scenario."""
+        T = self._T.tolil()
+        for (row, column), value in zip(self.chance.places, scenario, strict=True):
+            if column is not None:
+                T[row, column] = value
+        return T.tocsr()
+
     def magnitudes(self, points: Array, scenarios: Array) -> Array:
         """For each row, how large the terms of its sides get. Their rounding error is relative to this."""
         largest = np.abs(points).max(0)

@@ -47,7 +47,7 @@ class Bound:
                 )
 
     def _matches(self, columns: Mapping[str, Column]) -> list[str]:
-        if self.pattern in columns:  # a name such as x[1] is not a glob
+        if self.pattern and self.pattern in columns:  # a name such as x[1] is not a glob
             return [self.pattern]
         names = [name for name in columns if fnmatchcase(name.upper(), (self.pattern or "*").upper())]
         if not names:
