@@ -39,7 +39,8 @@ class _Profile:
 
     def votes(self, row: Row) -> tuple[list[int], list[int]]:
         """The columns in which the row looks like a header, and those in which it looks like data."""
-        odd, usual = [], []
+        odd: list[int] = []
+        usual: list[int] = []
         for index, cell in enumerate(row.cells[: self.width]):
             counts = self._counts[index]
             if fold(cell) in MISSING_NUMBER or (self._numeric[index] and fold(cell) in _ANSWERS):

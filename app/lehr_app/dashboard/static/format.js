@@ -1,29 +1,31 @@
 // Numbers and times for people to read.
 export const NONE = "—";
 
+const MOST_DIGITS = 10;
+
 const trueMinus = (text) => text.replaceAll("-", "−");
 
 export const count = (number) => number.toLocaleString("en-US");
 
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
-export function number(value, digits = 4) {
+/** `padded` keeps the zeros at the end, where they say how well a value is known. */
+export function number(value, digits = 4, padded = false) {
   if (value == null) return NONE;
   const size = Math.abs(value);
   if (size && (size < 1e-4 || size >= 1e12)) {
     return trueMinus(Number(value.toPrecision(digits)).toExponential().replace("+", ""));
   }
-  const whole = Math.floor(Math.log10(size || 1)) + 1;
-  return trueMinus(
-    (value || 0).toLocaleString("en-US", { maximumSignificantDigits: Math.max(digits, whole) }),
-  );
+  const most = Math.max(digits, Math.floor(Math.log10(size || 1)) + 1);
+  const options = { maximumSignificantDigits: most, minimumSignificantDigits: padded ? most : 1 };
+  return trueMinus((value || 0).toLocaleString("en-US", options));
 }
 
 /** With the digits that its error leaves meaningful. */
 export function measured(value, error) {
   if (!value || !error) return number(value, 6);
   const digits = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(error)) + 2;
-  return number(value, Math.min(Math.max(digits, 2), 10));
+  return number(value, Math.min(Math.max(digits, 2), MOST_DIGITS), digits <= MOST_DIGITS);
 }
 
 export function duration(seconds) {

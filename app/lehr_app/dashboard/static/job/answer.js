@@ -36,7 +36,7 @@ function provenance(job, { value, interval, error }) {
     return job.progress && isFit(job) ? "Too many variables to compute it." : "No value yet.";
   if (isFit(job)) return "For one row of the data, on average.";
   if (!interval) return "The search's own estimate, not yet confirmed by fresh queries.";
-  if (!error) return "Exact, from a fresh query at the answer.";
+  if (!error) return "Fresh queries at the answer showed no noise.";
   return `95% interval ${measured(interval[0], error)} to ${measured(interval[1], error)}, from fresh queries.`;
 }
 
