@@ -125,6 +125,7 @@ def _parsed_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...
     help="The oracle's new headers, in place of all the old. May be repeated.",
 )
 @click.option("--site", metavar="NAME", help="The site of a study whose address or headers these are.")
+@click.option("--membership", is_flag=True, help="The address or headers are the membership oracle's.")
 @options.wait_option
 @options.json_option
 def resume(
@@ -135,6 +136,7 @@ def resume(
     oracle_url: str | None,
     headers: dict[str, str] | None,
     site: str | None,
+    membership: bool,
     wait: bool,
     as_json: bool,
 ) -> None:
@@ -146,7 +148,14 @@ def resume(
       lehr resume JOB --budget 2e6 --wait
       lehr resume JOB --oracle-url http://127.0.0.1:9001/evaluate
     """
-    job = client.resume(job_id, budget, time_limit=time_limit, url=oracle_url, headers=headers, site=site)
+    if site and membership:
+        raise click.UsageError("give --site or --membership, not both")
+    changes: dict[str, object] = {"url": oracle_url, "headers": headers}
+    if site:
+        changes = {"sites": [{"name": site, **changes}]}
+    elif membership:
+        changes = {"membership": changes}
+    job = client.resume(job_id, budget, time_limit=time_limit, **changes)
     if wait:
         watch_to_the_end(client, job.id, as_json)
     else:

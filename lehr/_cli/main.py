@@ -3,54 +3,48 @@
 import io
 import sys
 import warnings
-from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from lehr import __version__
+from lehr._cli import check, demo, fit, jobs, oracle, serve, site, submit
 from lehr._cli.text import printable
 from lehr._client.errors import ServiceError
 from lehr._errors import InputError, ObjectiveError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-# Each command's module. Only the one that runs is loaded, so that every command starts quickly.
-SECTIONS = {
-    "Run the service": {"demo": "demo", "serve": "serve", "api": "serve", "worker": "serve"},
-    "Start a job": {"check": "check", "submit": "submit", "fit": "fit"},
-    "Manage jobs": dict.fromkeys(
-        ["jobs", "status", "watch", "pause", "resume", "cancel", "delete", "export"], "jobs"
-    ),
-    "Answer a job's queries": {"oracle": "oracle", "site": "site"},
+# A command imports what is slow to load only when it runs, so that help is quick.
+SECTIONS: dict[str, list[click.Command]] = {
+    "Run the service": [demo.demo, serve.serve, serve.api, serve.worker],
+    "Start a job": [check.check, submit.submit, fit.fit],
+    "Manage jobs": [
+        jobs.jobs,
+        jobs.status,
+        jobs.watch,
+        jobs.pause,
+        jobs.resume,
+        jobs.cancel,
+        jobs.delete,
+        jobs.export,
+    ],
+    "Answer a job's queries": [oracle.oracle, site.site],
 }
-MODULES = {name: module for section in SECTIONS.values() for name, module in section.items()}
 
 
-class Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(MODULES)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in MODULES:
-            return None
-        try:
-            return getattr(import_module(f"lehr._cli.{MODULES[cmd_name]}"), cmd_name)
-        except ModuleNotFoundError:
-            return None
-
+class Sections(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, names in SECTIONS.items():
-            commands = {name: self.get_command(ctx, name) for name in names}
-            if not any(commands.values()):
-                continue
+        for title, commands in SECTIONS.items():
             with formatter.section(title):
-                formatter.write_dl(
-                    [(name.ljust(6), each.get_short_help_str(70)) for name, each in commands.items() if each]
-                )
+                formatter.write_dl([(f"{each.name:6}", each.get_short_help_str(70)) for each in commands])
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    cls=Sections,
+    commands=[command for section in SECTIONS.values() for command in section],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(__version__, prog_name="lehr")
 def lehr() -> None:
     """Minimise a noisy objective that can only be queried, over a convex set.

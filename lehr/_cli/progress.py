@@ -12,14 +12,29 @@ from lehr._client.records import Job
 
 LOGGED_STEPS = 10
 
+Display = Callable[[Job], None]
+
 
 def follow(client: Client, job_id: str) -> Job:
     """Shows the job's progress, and returns it when it has ended."""
-    with _bar() if sys.stderr.isatty() else nullcontext(_log()) as show:
+    from tqdm import tqdm
+
+    reasons: set[str] = set()
+    with _bar() if sys.stderr.isatty() else nullcontext(_log()) as display:
+
+        def show(job: Job) -> None:
+            display(job)
+            # Once each, since a job that pulls waits anew for every batch.
+            if job.waiting_for and job.waiting_for not in reasons:
+                reasons.add(job.waiting_for)
+                tqdm.write(f"Waiting: {printable(job.waiting_for)}", sys.stderr)
+
         return client.wait(job_id, callback=show)
 
 
 def fraction_done(job: Job) -> float:
+    if job.status == "succeeded":
+        return 1.0
     if budget := job.spec.get("budget"):
         return min(1.0, job.queries / budget)
     # A fit has no budget.
@@ -28,10 +43,8 @@ def fraction_done(job: Job) -> float:
 
 def _summary(job: Job) -> str:
     parts = [] if job.status == "running" else [job.status]
-    if job.waiting_for:
-        return printable(f"{job.status}: {job.waiting_for}")
-    if budget := job.spec.get("budget"):
-        parts.append(f"{job.queries:,} of {budget:,} queries")
+    if job.spec.get("budget"):
+        parts.append(f"{job.queries:,} queries")
     if job.progress and job.progress.value is not None:
         error = f" ± {number(job.progress.stderr, 2)}" if job.progress.stderr else ""
         parts.append(f"value {number(job.progress.value, 5)}{error}")
@@ -39,27 +52,27 @@ def _summary(job: Job) -> str:
 
 
 @contextmanager
-def _bar() -> Iterator[Callable[[Job], None]]:
-    from tqdm import tqdm
+def _bar() -> Iterator[Display]:
+    from tqdm.contrib.logging import tqdm_logging_redirect
 
-    layout = "{percentage:3.0f}% |{bar:20}| {elapsed}  {desc}"
-    with tqdm(total=1.0, bar_format=layout, dynamic_ncols=True, leave=False) as bar:
+    layout = "{percentage:3.0f}% |{bar:16}| {elapsed}  {desc}"
+    with tqdm_logging_redirect(total=1.0, bar_format=layout, dynamic_ncols=True, leave=False) as bar:
 
-        def show(job: Job) -> None:
+        def display(job: Job) -> None:
             bar.n = fraction_done(job)
             bar.set_description_str(_summary(job))
 
-        yield show
+        yield display
 
 
-def _log() -> Callable[[Job], None]:
+def _log() -> Display:
     """One line for each status in each tenth of the budget."""
     seen: set[tuple[int, str]] = set()
 
-    def show(job: Job) -> None:
+    def display(job: Job) -> None:
         stage = (int(LOGGED_STEPS * fraction_done(job)), job.status)
         if not job.ended and stage not in seen:
             seen.add(stage)
             click.echo(f"{fraction_done(job):4.0%}  {_summary(job)}", err=True)
 
-    return show
+    return display

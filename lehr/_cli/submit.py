@@ -9,7 +9,6 @@ import click
 from lehr._cli import options
 from lehr._cli.job_file import read_job_file
 from lehr._cli.report import print_json, watch_to_the_end
-from lehr._cli.text import printable
 from lehr._client.client import Client
 
 
@@ -49,10 +48,10 @@ def send(client: Client, document: Mapping[str, Any], *, wait: bool, as_json: bo
     if as_json and not wait:
         print_json(job.raw)
         return
-    click.echo(f"Submitted. It is on the dashboard at {client._dashboard(job)}", err=True)
+    click.echo(f"Submitted: {client._dashboard(job)}", err=True)
     for name, token in (job.pull_tokens or {}).items():
         flags = f"--connect {client._connection.url} --job {job.id} --token {token}"
-        click.echo(f"{printable(name)} answers with: {flags}", err=True)
+        click.echo(f"To answer as {name!r}, give `lehr oracle` or `lehr site`:\n  {flags}", err=True)
     if wait:
         watch_to_the_end(client, job.id, as_json)
     else:

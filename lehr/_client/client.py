@@ -1,5 +1,7 @@
 """`lehr.Client`."""
 
+import itertools
+import logging
 import math
 import os
 import re
@@ -92,25 +94,13 @@ class Client:
         """Stops asking the objective until the job is resumed."""
         return self._job("POST", f"{_path(job)}/pause")
 
-    def resume(
-        self,
-        job: Job | str,
-        budget: int | None = None,
-        *,
-        time_limit: float | None = None,
-        url: str | None = None,
-        headers: Mapping[str, str] | None = None,
-        site: str | None = None,
-    ) -> Job:
-        """Goes on from a pause, a failure or, with a larger `budget` or `time_limit`, from the end.
+    def resume(self, job: Job | str, budget: int | None = None, **changes: object) -> Job:
+        """Goes on from a pause, a failure or, with a larger `budget`, from the end.
 
-        `url` and `headers` replace those of the oracle, or of the study's `site`.
+        `changes` are the route's other fields: `time_limit`, `url`, `headers`, `sites` and `membership`.
         """
-        oracle = _given(url=url, headers=headers)
-        changes = {"sites": [{"name": site, **oracle}]} if site else oracle
-        return self._job(
-            "POST", f"{_path(job)}/resume", _given(budget=budget, time_limit=time_limit, **changes)
-        )
+        given = {name: value for name, value in (changes | {"budget": budget}).items() if value is not None}
+        return self._job("POST", f"{_path(job)}/resume", given)
 
     def cancel(self, job: Job | str) -> Job:
         """Ends the job. It keeps its best point so far as its result."""
@@ -137,16 +127,19 @@ class Client:
     def _poll(self, job: Job, deadline: float) -> Job:
         """The job's brief form until it ends, since a spec may hold megabytes of data."""
         give_up = time.monotonic() + LONGEST_OUTAGE
-        while True:
+        for attempt in itertools.count():
             try:
                 brief = self._job("GET", f"{_path(job)}?brief=true")
                 return self.get(job) if brief.ended else brief
             except ServiceError as error:
                 if not is_outage(error) or time.monotonic() > give_up:
                     raise
+                if attempt == 0:
+                    logging.getLogger("lehr").warning("warning: %s (still waiting for the job)", error)
             if time.monotonic() >= deadline:
-                return job
+                break
             time.sleep(SLOWEST_POLL)
+        return job
 
 
 def _path(job: Job | str) -> str:
@@ -154,7 +147,3 @@ def _path(job: Job | str) -> str:
     if not isinstance(identifier, str) or not re.fullmatch(r"[\w-]+", identifier, re.ASCII):
         raise InputError(f"{identifier!r:.80} is not a job or its id")
     return f"/v1/jobs/{identifier}"
-
-
-def _given(**values: object) -> dict[str, object]:
-    return {name: value for name, value in values.items() if value is not None}

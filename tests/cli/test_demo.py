@@ -25,7 +25,7 @@ def test_the_demo_fits_on_four_sites_and_leaves_nothing(background, tmp_path):
     (tmp_path / "temporary").mkdir()
     # It stops by itself, since this is no terminal, and it ignores the settings of the user's own service.
     demo = background(*LEHR, "demo", TMPDIR=str(tmp_path / "temporary"), LEHR_API_KEYS="secret")
-    demo.url()
+    demo.printed("Watch it at http")
     parts = descendants(demo.process.pid)
     assert demo.process.wait(200) == 0, demo.log.read_text()
 
@@ -33,7 +33,7 @@ def test_the_demo_fits_on_four_sites_and_leaves_nothing(background, tmp_path):
     ours, exact = map(float, re.search(r"^loss +(\S+) +(\S+)$", output, re.MULTILINE).groups())
     assert 0 <= ours - exact < 0.015
     assert all(f"\n{name} " in output for name in NAMES)
-    assert "of 1,000,000 queries" in output
+    assert re.search(r"^ \d\d%  [\d,]+ queries, value ", output, re.MULTILINE)
     assert sum(" lehr site " in line for line in parts.values()) == 4
     wait_until_gone(parts)
     assert not list((tmp_path / "temporary").glob("lehr-demo-*"))

@@ -2,7 +2,6 @@ import shlex
 import subprocess
 import sys
 
-import click
 import pytest
 
 from lehr._cli.main import lehr as group
@@ -33,7 +32,7 @@ def test_help_has_examples_that_use_real_options(lehr, path):
 
 def test_the_overview_and_the_manual_list_every_command(lehr):
     overview, manual = lehr().stdout, (ROOT / "docs/cli.md").read_text()
-    for name in group.list_commands(click.Context(group)):
+    for name in group.commands:
         assert f"\n  {name} " in overview
         assert f"`lehr {name}" in manual
 

@@ -81,6 +81,16 @@ def test_yaml_may_have_an_infinite_bound_and_a_body_file(lehr, tmp_path):
     assert_refused(lehr("submit", tmp_path / "body.yaml"), "holds a body", "objective")
 
 
+def test_a_fit_is_followed_without_a_budget(lehr, tmp_path):
+    (tmp_path / "fit.yaml").write_text(
+        "{kind: fit_ising, rho: 0.1, data: [[1, 1], [-1, 1], [1, -1]], method: {steps: 20}}"
+    )
+    run = lehr("submit", tmp_path / "fit.yaml", "--wait")
+    assert run.returncode == 0
+    assert "`result.fit`" in run.stdout
+    assert "queries" not in run.stdout + run.stderr
+
+
 def test_an_smps_program_is_solved(lehr, tmp_path):
     run = lehr("submit", write_newsvendor(tmp_path), "--bound", "0:20", "--wait", "--json")
     assert json.loads(run.stdout)["result"]["x"] == pytest.approx([8], abs=1e-4)
@@ -109,6 +119,21 @@ def test_a_failed_job_exits_with_1_and_resumes_on_another_oracle(lehr, job_file,
         run = lehr("resume", job_id, "--oracle-url", other.url, "--header", "X-Key: a:b", "--wait")
     assert run.returncode == 0
     assert other.received_headers[0]["X-Key"] == "a:b"
+
+
+def test_a_site_and_a_membership_oracle_are_given_new_addresses(lehr, job_file):
+    old, site, member = (f"http://127.0.0.1:{free_port()}/{path}" for path in ("old", "site", "member"))
+    body = {
+        "dimension": 1,
+        "constraints": [{"type": "membership", "url": old}, {"type": "ball", "radius": 1}],
+    }
+    study = {"type": "sites", "sites": [{"name": "north", "url": old}]}
+    job_id = lehr("submit", job_file(body=body, start=[0], objective=study)).stdout.strip()
+    for flags in (["--site", "north", "--oracle-url", site], ["--membership", "--oracle-url", member]):
+        lehr("pause", job_id)
+        assert re.search(r"^north +idle +0", lehr("resume", job_id, *flags).stdout, re.MULTILINE)
+    spec = json.loads(lehr("cancel", job_id, "--json").stdout)["spec"]
+    assert (spec["objective"]["sites"][0]["url"], spec["body"]["constraints"][0]["url"]) == (site, member)
 
 
 def test_a_job_is_paused_resumed_cancelled_and_deleted(lehr, waiting_job):
@@ -160,7 +185,7 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_the_job_alone(service, waiting_
     shown = b""
     with subprocess.Popen([*LEHR, "watch", waiting_job], stderr=terminal, env=environment) as watcher:
         os.close(terminal)
-        while b"waiting" not in shown:
+        while b"Waiting: " not in shown:
             shown += os.read(screen, 4096)
         watcher.send_signal(signal.SIGINT)
         with suppress(OSError):  # how Linux says that the terminal has closed

@@ -10,7 +10,6 @@ from lehr._client import client as client_module
 from lehr._client import records
 from lehr._spec import replies
 from tests.support.oracles import Oracle, batch_protocol
-from tests.support.service import free_port
 
 BODY = {"dimension": 2, "constraints": [{"type": "box", "lower": 0, "upper": 1}]}
 PULLED = {"body": BODY, "objective": {"type": "pull"}, "budget": 100}
@@ -50,15 +49,6 @@ def test_a_job_is_steered(client):
     with pytest.raises(ServiceError) as refusal:
         client.delete(job)
     assert refusal.value.status == 404
-
-
-def test_a_site_is_given_a_new_address(client):
-    old, new = (f"http://127.0.0.1:{free_port()}/evaluate" for _ in range(2))
-    job = client.submit(PULLED | {"objective": {"type": "sites", "sites": [{"name": "north", "url": old}]}})
-    job = client.resume(client.pause(job), url=new, site="north")
-    client.cancel(job)
-    assert job.spec["objective"]["sites"][0]["url"] == new
-    assert [site.name for site in job.sites] == ["north"]
 
 
 def test_jobs_follows_the_pages(client, monkeypatch):
@@ -130,11 +120,12 @@ def test_retries_end_and_honour_retry_after(proxy, monkeypatch):
     assert (pauses, len(proxy.seen)) == ([0.1, 2], 3)
 
 
-def test_waiting_outlasts_the_retries_of_one_request(proxy):
+def test_waiting_outlasts_the_retries_of_one_request(proxy, caplog):
     client = Client(proxy.url, retries=0)
     job = client.submit(PULLED)
     proxy.faults = [None, BAD_GATEWAY, "lose the reply", *[lambda job: job | {"status": "succeeded"}] * 2]
     assert client.wait(job).status == "succeeded"
+    assert caplog.text.count("still waiting") == 1
 
 
 def test_a_later_release_may_add_fields_and_statuses(client, proxy):

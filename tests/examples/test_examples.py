@@ -69,6 +69,13 @@ def test_the_quick_start(service, background, lehr, tmp_path):
     assert job["result"]["x"] == pytest.approx([113.5, 220.2, 46.7], abs=5)
 
 
+def test_the_farmer(service, lehr):
+    run = lehr(
+        "submit", EXAMPLES / "farmer/farmer.cor", "--url", service.url, "--seed", 1, "--wait", "--json"
+    )
+    assert json.loads(run.stdout)["result"]["value"] == pytest.approx(-108_390, rel=1e-4)
+
+
 def test_the_index_lists_every_example():
     index = (EXAMPLES / "README.md").read_text()
     names = [

@@ -29,7 +29,7 @@ def lehr(monkeypatch, capsys):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["lehr", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
-            main()
+            sys.exit(main())  # as the installed script does
         return subprocess.CompletedProcess(arguments, stop.value.code or 0, *capsys.readouterr())
 
     return run

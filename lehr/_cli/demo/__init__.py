@@ -24,7 +24,7 @@ def demo(then_exit: bool) -> None:
     with started() as (service, sites):
         page = run_study(service, sites)
         if then_exit or not (sys.stdin.isatty() and sys.stdout.isatty()):
-            click.echo(f"\nThe dashboard was at {page}. On a terminal, `lehr demo` keeps it open.")
+            click.echo(f"\nThe dashboard was at {page}\nOn a terminal, `lehr demo` keeps it open.")
             return
         click.echo(f"\nThe dashboard is at {page}\nCtrl-C stops the demo and removes its files.")
         with suppress(KeyboardInterrupt):

@@ -43,7 +43,8 @@ class Part:
                 self._process.kill() if force else self._process.terminate()
 
     def join(self, deadline: float) -> None:
-        self._keeper.join(max(0, deadline - time.monotonic()))
+        if self._keeper.is_alive():
+            self._keeper.join(max(0, deadline - time.monotonic()))
 
     def _keep(self) -> None:
         pause = FIRST_PAUSE
@@ -71,7 +72,7 @@ class Part:
             with self._spawning:
                 if self._stopping.is_set():
                     return 0
-                output = self.log and stack.enter_context(self.log.open("wb"))
+                output = stack.enter_context(self.log.open("ab")) if self.log else None
                 self._process = subprocess.Popen(
                     self.command,
                     env=self.environment,
@@ -86,7 +87,7 @@ class Part:
     def _last_words(self) -> str:
         with suppress(OSError, IndexError):
             if self.log and self._process and self._process.returncode > 0:
-                return f": {self.log.read_text(errors='replace').splitlines()[-1]} (see {self.log})"
+                return f": {self.log.read_text(errors='replace').strip().splitlines()[-1]} (see {self.log})"
         return ""
 
 
