@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -69,13 +69,6 @@ class RemoteObjective:
         penalty = (np.abs(batch.points) * self._study.l1 + batch.points**2 * self._study.l2).sum(1)
         parts = [_joined(by_site[site.name]) for site in asked]
         return _weighted_mean(parts, weights / weights.sum(), -penalty if self._maximize else penalty)
-
-    def answered_queries(self, batch: Batch, answered: Iterable[Request]) -> int:
-        """How many queries of an unfinished batch were answered by every site that it asks."""
-        counts = dict.fromkeys((site.name for site in self.sites), 0)
-        for request in answered:
-            counts[request.site] += request.queries
-        return min(counts.values()) if batch._site is None else sum(counts.values())
 
     def _request(self, piece: Piece, points: bytes, position: int, index: int) -> Request:
         site, ordinal = self.sites[index], position * len(self.sites) + index

@@ -94,6 +94,8 @@ class _Routes:
         raise Refusal(405 if request.path == "/evaluate" else 404, f"this server has only {routes}")
 
     async def _evaluate(self, request: web.BaseRequest) -> bytes:
+        if request.headers.get("Expect", "").lower() == "100-continue":  # or curl waits a second
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
         body = bytearray()
         try:
             async for chunk in request.content.iter_any():

@@ -177,12 +177,6 @@ def test_studies_are_compared_also_when_sites_are_asked_in_turn():
         answered(asked, Batch(POINTS, 1, _site=1), respond)
 
 
-def test_a_query_of_an_unfinished_batch_counts_once_every_site_has_answered():
-    asked, batch = objective(study(max_points=1)), Batch(POINTS, 5)
-    requests = asked.requests(batch, 0)
-    assert [asked.answered_queries(batch, requests[:done]) for done in (1, 2, 3, 6)] == [0, 5, 5, 15]
-
-
 @pytest.mark.parametrize(
     ("fields", "field", "words"),
     [

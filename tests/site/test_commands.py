@@ -1,7 +1,9 @@
 """`lehr oracle` and `lehr site`, listening."""
 
+import socket
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
 
 import pytest
 import trustme
@@ -67,6 +69,15 @@ def test_the_global_generators_follow_the_requests_seed(oracle):
     first, same, other = (call(oracle.url, one)[1]["values"][0] for one in asked)
     assert first == same != other
     assert first[0] != first[1]
+
+
+def test_a_client_that_asks_leave_to_send_is_given_it(oracle):
+    with socket.create_connection(("127.0.0.1", urlsplit(oracle.url).port), timeout=30) as line:
+        line.sendall(b"POST /evaluate HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n")
+        line.sendall(b"Content-Length: 10\r\n\r\n")
+        assert line.recv(99).startswith(b"HTTP/1.1 100")
+        line.sendall(b'{"x": [4]}')
+        assert line.recv(99).startswith(b"HTTP/1.1 200")
 
 
 def test_none_is_sent_as_no_value(oracle):
@@ -155,7 +166,7 @@ def test_a_site_does_not_start_on_doubtful_flags(folder, monkeypatch, flags, wor
 
 
 def test_a_port_that_is_taken_is_one_line(folder, oracle):
-    port = oracle.url.split(":")[2].removesuffix("/evaluate")
+    port = urlsplit(oracle.url).port
     with Answerer("oracle", "app:cost", "--port", port, cwd=folder) as second:
         assert second.wait() == 2
     assert second.output.startswith(f"error: cannot listen on 127.0.0.1, port {port}")
