@@ -11,8 +11,9 @@ from lehr._spec.replies import ENDED
 from tests.support.service import Service, until
 
 _SEEDS = 12
-_JOBS_AT_ONCE = 8
-_DELAY = 0.05  # of the oracle, so that a job lives through several kills and most find a request in flight
+_JOBS_AT_ONCE = 6
+_SIZE = {"dimension": 3, "budget": 5000}
+_DELAY = 0.25  # of the oracle, so that a job lives through several kills and most find a request in flight
 
 
 def _victims(service):
@@ -45,18 +46,19 @@ def chaos(folder, kills=100):
     """Random kills under a steady load of jobs."""
     rng, seeds, live, ended, killed = random.Random(0), itertools.cycle(range(_SEEDS)), {}, {}, Counter()
     with running_oracle() as oracle, Service(folder, workers=2) as service:
-        expected = [service.run(bowl_job(oracle, seed=seed))["result"] for seed in range(_SEEDS)]
+        expected = [service.run(bowl_job(oracle, seed=seed, **_SIZE))["result"] for seed in range(_SEEDS)]
         start, most_repeats = time.monotonic(), Counter()
         while killed.total() < kills:
             for job in [job for job in live if service.get(job)["status"] in ENDED]:
                 ended[job] = live.pop(job)
             for seed in itertools.islice(seeds, _JOBS_AT_ONCE - len(live)):
-                live[service.submit(bowl_job(oracle, seed=seed, delay=_DELAY))["id"]] = seed
+                live[service.submit(bowl_job(oracle, seed=seed, delay=_DELAY, **_SIZE))["id"]] = seed
             time.sleep(rng.expovariate(1 / 1.5))
             victims = _victims(service) | {"a worker": [rng.choice(service.workers)]}
             [name] = rng.choices(list(victims), weights=[2, 3, 1, 1, 4])
             _kill_and_restart(service, victims[name])
             killed[name] += 1
+            print(f"kill {killed.total()}: {name}", file=sys.stderr)
             if name not in ("API", "store"):  # only a worker's death may repeat a request: the one in flight
                 most_repeats.update(list(live))
         jobs = {job: service.wait(job, seconds=300) for job in ended | live}

@@ -73,7 +73,7 @@ class WorkerStore:
         """The server's settings that could lose paid work."""
         with translated_errors(), suppress(ResponseError):  # INFO may be forbidden
             info = self.redis.info()
-            if info.get("aof_enabled") == 0:
+            if info.get("aof_enabled") == 0 and not info.get("loading"):
                 yield "the store has appendonly off, so it loses recent work if it crashes"
             if info.get("maxmemory_policy", "").startswith("allkeys"):
                 yield "the store evicts jobs when it is full; set maxmemory-policy to noeviction"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.jobs import http, job_for, noisy_bowl
+from tests.support.jobs import Held, http, job_for, noisy_bowl
 from tests.support.oracles import Oracle
 from tests.support.service import Service
 
@@ -30,3 +30,11 @@ def undisturbed(service):
 def oracle():
     with Oracle(noisy_bowl) as running:
         yield running
+
+
+@pytest.fixture
+def held(oracle):
+    """Makes the oracle hold its seventh request."""
+    oracle.respond = gate = Held(6)
+    yield gate
+    gate.let_go(answering=False)

@@ -4,16 +4,9 @@ import time
 
 import pytest
 
-from tests.support.jobs import BUDGET, Held, charged, http, job_for, noisy_bowl, repeated
+from tests.support.jobs import BUDGET, charged, http, job_for, noisy_bowl, repeated
 from tests.support.oracles import HANG, Oracle, Raw
 from tests.support.service import until
-
-
-@pytest.fixture
-def held(oracle):
-    oracle.respond = gate = Held(6)
-    yield gate
-    gate.let_go(answering=False)
 
 
 @pytest.fixture

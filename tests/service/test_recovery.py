@@ -28,13 +28,6 @@ def fragile(running):
     return running
 
 
-@pytest.fixture
-def held(oracle):
-    oracle.respond = gate = Held(8)
-    yield gate
-    gate.let_go(answering=False)
-
-
 def revive(service):
     for part in (service.store, service.api, *service.workers):
         if not part.alive:

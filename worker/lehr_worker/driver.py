@@ -57,7 +57,7 @@ class Driver:
             self._save()
             self._lease.call("release", requeue=True)
 
-    def fail(self, code: str, message: str) -> None:
+    def _fail(self, code: str, message: str) -> None:
         self._save()
         if not self._lease.call("fail", code=code, message=message):
             raise Halted
@@ -72,13 +72,13 @@ class Driver:
             if self._run and self._run.epochs:
                 self._stop("oracle_exhausted", f" ({failure})")
             else:
-                self.fail(failure.code, f"used up before the first epoch: {failure}")
+                self._fail(failure.code, f"used up before the first epoch: {failure}")
         except OracleFailure as failure:
-            self.fail(failure.code, str(failure))
+            self._fail(failure.code, str(failure))
         except ObjectiveError as error:
-            self.fail("recourse" if problem.cost else "no_value", str(error))
+            self._fail("recourse" if problem.cost else "no_value", str(error))
         except InputError as error:
-            self.fail("invalid_job", str(error))
+            self._fail("invalid_job", str(error))
 
     def _drive(self, problem: Problem) -> Outcome:
         checkpoint, epochs, self._extensions, applied = self._lease.fields(
@@ -188,7 +188,7 @@ class Driver:
 
     def _stop(self, reason: StopReason, remark: str = "") -> None:
         if self._run is None:
-            self.fail(reason, "the time limit was reached before the membership oracle had accepted start")
+            self._fail(reason, "the time limit was reached before the membership oracle had accepted start")
             return
         outcome = self._run.stop(reason)
         self._succeed(replace(outcome, message=outcome.message + remark), complete=False)
