@@ -9,6 +9,7 @@ from lehr._anneal.guided.answer import recommend
 from lehr._anneal.guided.design import Design, design
 from lehr._anneal.guided.fit import Fit, Model, refit
 from lehr._anneal.guided.history import History
+from lehr._anneal.guided.luck import luck_of, without
 from lehr._anneal.guided.measure import Noise, bounded, noise_of, normal_scores, same, wildness
 from lehr._anneal.guided.state import State
 from lehr._arrays import Array
@@ -33,6 +34,12 @@ class Annealing:
         state = replace(state, findings=state.findings.seen(batch.points, answers.mean))
         if not answers.count.any():
             return self._blind(state)
+        luck = luck_of(answers) if tuning.LUCK else None
+        if luck is not None:
+            places = self.task.geometry.frame.coordinates(batch.points)
+            state = replace(state, luck=state.luck.tested(luck, places, batch.positions))
+            if state.luck.is_blind(self.turn.spent + self.turn.left):
+                answers = without(luck, answers)
         means = bounded(answers.mean)
         if not state.temperature and same(means, means[0]):
             return self._flat(state, noise_of(answers, batch.repeats, means == answers.mean, batch.twins))
@@ -41,7 +48,9 @@ class Annealing:
 
         findings = state.findings
         telling = not findings.noise or np.ptp(means) > 8 * findings.noise
-        affordable = left > 20 * convexity.COST * (findings.chords + 1 if findings.noise else 1)
+        affordable = left > (50 * convexity.COST * (findings.chords + 1) if findings.noise else 200)
+        if self.task.tolerance:
+            affordable &= self.turn.spent > 10 * convexity.COST * findings.chords
         if (
             telling
             and affordable
@@ -99,7 +108,7 @@ class Annealing:
         if self.task.noise is not None and not (noise.freedom and self.task.noise):
             noise = Noise(self.task.noise, self.task.noise, 5.0)
         outer = means[~batch.inner]
-        typical = np.sort(answers.stderr)[len(means) // 2] if batch.repeats > 1 else 0.0
+        typical = np.sort(answers.stderr)[len(means) // 2] if batch.repeats > 1 else noise.relative
         wild = state.pace.wildness + (wildness(outer, np.nan_to_num(typical)) - state.pace.wildness) / 4
         ranked = wild > (tuning.TAME if state.pace.rank_unit else tuning.WILD)
         if ranked != bool(state.pace.rank_unit):
@@ -110,7 +119,7 @@ class Annealing:
         if ranked:
             rows = replace(rows, noises=0 * rows.noises, freedoms=np.full(len(means), 1e3))
         spread = np.sort(values)[int(0.7 * len(values))] - values.min() or np.ptp(values)
-        temperature = min(state.temperature or spread / np.sqrt(dimension), 5 * spread or np.inf)
+        temperature = min(state.temperature or spread / np.sqrt(dimension), 20 * spread or np.inf)
         temperature = max(temperature, 1e-15 * abs(values.min()), 1e-290)
         model = state.model or Model(state.strands.target.scaled(temperature), np.zeros(dimension), spread)
         errors_given = answers.values is not None or bool(np.isfinite(answers.stderr).any())
@@ -135,7 +144,12 @@ class Annealing:
         dimension, ranked, count = geometry.free_dimension, bool(state.pace.rank_unit), len(means)
         fit = refit(state.model, state.history, temperature)
         found = recommend(fit, state.strands, state.answer, geometry, turn)
-        fall = schedule.cooling(fit, state.strands.target, count, turn.spent + turn.left, ranked)
+        rough = (
+            fit.excess > max(fit.noise, tuning.ROUGH * dimension / (2 if state.pace.rough_epochs else 1))
+            and not ranked
+            and not findings.convex
+        )
+        fall = schedule.cooling(fit, state.strands.target, count, turn, ranked, rough)
         convex = fit.quadratic.floored(0)
         strands, shift, stretch = state.strands.towards(convex.scaled(np.exp(fall)), geometry, turn.rng)
         model = Model(
@@ -144,11 +158,12 @@ class Annealing:
             np.sqrt(fit.misfit) * temperature,
             fit.sharpness,
         )
-        rough = fit.excess > max(fit.noise, tuning.ROUGH * dimension) and not ranked
         useful = 1.0
         if findings.noise:
             useful = 2 * min(findings.noise / temperature, 1e9) ** 2 / fit.misfit
             useful = max(useful, 1.0) if fall > 0.02 and not ranked else 1e18 if not ranked else 1.0
+        if findings.noise and fall > 0.15 and fit.slope_error < tuning.KNOWN * tuning.THRIFT:
+            useful = min(useful, max(batch.repeats / 1.5, 8))
         gap = None
         if not ranked and turn.spent > 4 * dimension + 8:
             gap = max(found.gap * temperature, tuning.CAUTION * (state.gap_estimate or 0))
@@ -193,6 +208,7 @@ class Annealing:
             strands.frame.spread <= 1e-14 * (geometry.frame.spread + np.abs(strands.frame.origin))
         ).all()
         settled = not findings.noise and np.ptp(means) <= 1e-12 * abs(means.min()) and count > 3
+        settled = settled and self.turn.spent >= schedule.doubting_queries(self.task, turn)
         if narrow or (settled and same(means.min(), findings.best_value)):
             reading = replace(reading, stop="converged")
         elif not findings.noise and pace.rough_epochs > tuning.ROUGH_EPOCHS:

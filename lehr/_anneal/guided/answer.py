@@ -43,7 +43,7 @@ def recommend(fit: Fit, strands: Strands, last: Array, geometry: Geometry, turn:
         tuning.REACH
         / max(1, np.linalg.norm(fit.drift) / np.sqrt(len(values)))
         * fit.noise
-        / (fit.noise + tuning.LAGGY * fit.misfit)
+        / (fit.noise + tuning.LAGGY * fit.misfit + 1e-300)
     )
     damped = Quadratic(fit.quadratic.slope - reach * fit.drift, axes * values @ axes.T)
     position = minimiser(geometry.region(strands.frame), damped.slope, damped.curvature)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import qr
 
-from lehr._anneal.guided import tuning
+from lehr._anneal.guided import schedule, tuning
 from lehr._anneal.guided.findings import Findings
 from lehr._anneal.guided.state import State
 from lehr._anneal.guided.tangents import Tangents
@@ -46,7 +46,7 @@ class Descent:
             going, converged = (yield from self._descend()), False
         tangents, findings = self.tangents, self.findings
         sound = tangents.refuted <= 2 + tuning.REFUTED * tangents.drawn
-        going = going and not findings.noise and (sound or tangents.drawn < 5 * len(self.frame.basis.T) + 15)
+        going = going and not findings.noise and (sound or tangents.drawn < len(self.frame.basis.T) + 10)
         trusted = going and sound and tangents.drawn > 1
         reading = Reading(
             findings.best,
@@ -89,7 +89,7 @@ class Descent:
         resolution = 1e-14 * (abs(lowest) + steepness)
         self._bound(best, lowest, steepness, resolution)
         gained = value - lowest > max(resolution, 1e-9 * before.gap) or self.tangents.gap < 0.9 * before.gap
-        stalled = 0 if gained else before.stalled + 1
+        stalled = 0 if gained else before.stalled + (1 if trial and trial.length > 1e-9 else len(best) + 2)
         done = stalled > len(best) + 5 or (self.tangents.gap <= 10 * resolution and before.drawn)
         self.tangents = replace(self.tangents, stalled=stalled, checked=0 if done else None)
         return True
@@ -186,7 +186,7 @@ class Descent:
         """Before it claims to have converged, looks for what the planes cannot show: (holds, done)."""
         (best, value), checked, rng = self._best(), self.tangents.checked, self.turn.rng
         strands, point = self.state.strands.positions, self.findings.best
-        wanted = 0 if self.task.noise == 0 else min((self.turn.spent + self.turn.left) // 50, 1000)
+        wanted = schedule.doubting_queries(self.task, self.turn)
         count = min(max(min(checked, wanted - checked), len(best) + 4), self.turn.left - 1)
         # The first look is at every distance, for lower values. The later ones stay close, for rare noise.
         shares = rng.uniform(1e-10, 1e-9, count) if checked else np.logspace(-0.1, -3, count)

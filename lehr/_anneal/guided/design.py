@@ -43,6 +43,14 @@ def design(state: State, task: Task, turn: Turn) -> Design:
     )
     Z = strands.positions[turn.rng.choice(len(strands.positions), count, replace=False)]
 
+    if (
+        tuning.MIRROR
+        and not task.geometry.has_membership
+        and (tuning.MIRROR > 1 or pace.useful_repeats < 2 or count * repeats < 3 * most)
+    ):
+        half = Z[: count // 2]
+        fits = task.geometry.region(strands.frame).chords(0 * half, -half)[1] >= 1
+        Z[count // 2 : 2 * len(half)][fits] = -half[fits]
     measured = task.noise is not None or (repeats > 1 and pace.errors_given)
     twins = min(count // 3, 1 + count // 12 if turn.epoch else 3)
     if measured or (repeats == 1 and turn.epoch % 2):

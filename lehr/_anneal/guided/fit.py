@@ -39,6 +39,7 @@ class Fit:
     drift_error: float
     answer_error: float
     curvature_error: float
+    swelling: float
     level: float
     level_error: float
     residuals: Array
@@ -140,10 +141,28 @@ def refit(last: Model, history: History, temperature: float) -> Fit:
         drift_error=np.sqrt(drift_variance),
         answer_error=np.sqrt(slope_variance + (1 - coupling) ** 2 * drift_variance),
         curvature_error=np.sqrt(dimension * solution.curvature_variance),
+        swelling=_swelling(
+            quadratic.values(Z[judged]),
+            (residuals**2 / variances)[judged] * (1 + misfit * (far - 1) / (noise + misfit))[judged],
+            history.groups[judged],
+        ),
         level=base + temperature * fitted @ weights[newest] / weights[newest].sum(),
         level_error=weights[newest].sum() ** -0.5,
         residuals=residuals,
         weights=weights * outlying * flatten**2 * widths,
+    )
+
+
+def _swelling(heights: Array, squares: Array, groups: Array) -> float:
+    """A cautious p such that the residuals' variance grows as the model's height to the power p."""
+    outer = groups % 2 == 1
+    heights, squares = heights[outer], squares[outer]
+    if len(heights) < 20 or not np.ptp(heights):
+        return 0.0
+    logs = np.log(heights - heights.min() + heights.std() / 2)
+    logs -= logs.mean()
+    return float(
+        (logs @ np.log(squares + 0.01 * squares.mean() + 1e-300) - 2 * np.linalg.norm(logs)) / (logs @ logs)
     )
 
 
@@ -155,4 +174,4 @@ def _excess(
     squares = np.clip(solution.residuals, -3 * cut - 3, 1.5 * cut + 1e-3)[judged] ** 2 / free
     say = (far / variances)[judged] ** 2
     excess = say @ ((squares - noise[judged]) / far[judged]) / say.sum()
-    return excess, np.sqrt(2 / say.sum() / max(free.mean(), 0.05))
+    return excess, np.hypot(np.sqrt(2 / say.sum() / max(free.mean(), 0.05)), tuning.NERR * noise[-1])

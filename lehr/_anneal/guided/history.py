@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lehr._anneal.guided import tuning
 from lehr._arrays import Array, Flags, Integers
 
 _POOLED_FREEDOM = 30  # a variance from fewer is too noisy a weight
@@ -52,8 +53,11 @@ class History:
     def variances(self, unit: float) -> Array:
         """The noise of each mean, in `unit`s squared, pooled over just enough neighbouring groups."""
         freedoms = self.freedoms[self.starts]
-        squares = freedoms * np.minimum(self.noises[self.starts] / unit, 1e60) ** 2
+        counts = np.minimum(freedoms, _POOLED_FREEDOM)
+        squares = counts * np.minimum(self.noises[self.starts] / unit, 1e60) ** 2
         ends = np.cumsum(freedoms)
         between = (ends - freedoms)[:, None] - ends  # the freedom that lies between two groups
-        near = np.maximum(between, between.T) + freedoms[:, None] <= _POOLED_FREEDOM
-        return self.by_row(near @ squares / np.maximum(near @ freedoms, 1e-9)) / self.repeats
+        near = np.maximum(between, between.T) + freedoms[:, None] <= tuning.POOL
+        apart = np.abs(np.subtract.outer(self.groups[self.starts], self.groups[self.starts]))
+        near |= (apart <= 2 * tuning.NEIGH) & (apart % 2 == 0)
+        return self.by_row(near @ squares / np.maximum(near @ counts, 1e-9)) / self.repeats

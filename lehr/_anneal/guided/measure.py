@@ -66,7 +66,7 @@ def wildness(means: Array, noise: float) -> float:
     low, middle, high = ordered[fifth], ordered[(len(means) - 1) // 2], ordered[-1 - fifth]
     if not low < middle < high:
         return 0.0
-    return float(np.clip(np.log(high - middle) - np.log(middle - low + noise), -1, 6))
+    return float(np.clip(np.log(high - middle) - np.log(middle - low + noise) - 3 / len(means), -1, 6))
 
 
 def normal_scores(means: Array) -> Array:

@@ -8,6 +8,7 @@ from lehr._anneal.guided import schedule
 from lehr._anneal.guided.annealing import Annealing
 from lehr._anneal.guided.descent import Descent, step_cost
 from lehr._anneal.guided.findings import Findings
+from lehr._anneal.guided.luck import Luck
 from lehr._anneal.guided.quadratic import Quadratic
 from lehr._anneal.guided.state import State
 from lehr._anneal.guided.strands import Strands
@@ -33,7 +34,12 @@ class Guided:
         if start is not None and not geometry.has_membership:
             for _ in range(2):
                 strands = strands.towards(strands.around(start, 0.7), geometry, rng)[0]
-        return State(strands, geometry.centre if start is None else start, Findings(self.task.noise or 0.0))
+        return State(
+            strands,
+            geometry.centre if start is None else start,
+            Findings(self.task.noise or 0.0),
+            Luck.untested(dimension),
+        )
 
     def advance(self, state: State, turn: Turn) -> Asking[tuple[State, Reading]]:
         geometry, before = self.task.geometry, state

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from lehr._anneal.guided.findings import Findings
 from lehr._anneal.guided.fit import Model
 from lehr._anneal.guided.history import History
+from lehr._anneal.guided.luck import Luck
 from lehr._anneal.guided.strands import Strands
 from lehr._anneal.guided.tangents import Tangents
 from lehr._arrays import Array
@@ -27,6 +28,7 @@ class State:
     strands: Strands
     answer: Array  # the model's minimiser
     findings: Findings
+    luck: Luck
     temperature: float = 0.0  # 0 until two values have differed
     history: History | None = None
     model: Model | None = None
