@@ -48,6 +48,16 @@ class Chance:
             probabilities *= table.probabilities[outcomes]
         return np.hstack(parts), probabilities
 
+    def extreme(self, scenario: Array, weights: Array) -> Array:
+        """The scenario with the greatest weights·scenario. Normal numbers have none, and stay as they are."""
+        extreme, start = scenario.copy(), 0
+        for law in self._laws:
+            own = slice(start, start := start + (law.values.shape[1] if isinstance(law, _Table) else 1))
+            if weights[own].any() and not isinstance(law, Normal):
+                options = law.values if isinstance(law, _Table) else np.array([[law.lower], [law.upper]])
+                extreme[own] = options[(options @ weights[own]).argmax()]
+        return extreme
+
 
 def _draw(law: _Table | Normal | Uniform, count: int, rng: np.random.Generator) -> Array:
     if isinstance(law, Normal):

@@ -19,13 +19,14 @@ class RecourseError(ObjectiveError):
 
 
 def diagnose(program: Program, names: Sequence[str], x: Array, scenario: Array) -> str:
+    scenario = _hardest(program, x, scenario)
     numbers = [
         f"{program.row_names[row]}{'' if column is None else ' × ' + names[column]} = {value:.6g}"
         for (row, column), value in zip(program.chance.places, scenario, strict=True)
     ]
     point = _listed([f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True)])
     where = f"in the scenario ({_listed(numbers) or 'the only one'}) at the point ({point})"
-    shortfall, weights = _least_shortfall(program, program.sides(x[None], scenario[None])[0, 0])
+    shortfall, weights = _least_shortfall(program, x, scenario)
     if shortfall > 0:
         rows = _listed([program.row_names[row] for row in np.flatnonzero(np.abs(weights) > _NEGLIGIBLE)])
         advice = _cut(weights, program.technology(scenario), x, shortfall, names)
@@ -41,8 +42,16 @@ def diagnose(program: Program, names: Sequence[str], x: Array, scenario: Array) 
     return f"HiGHS could not solve the recourse {where}. Rescale it, so that its numbers are nearer to 1."
 
 
-def _least_shortfall(program: Program, sides: Array) -> tuple[float, Array]:
+def _hardest(program: Program, x: Array, scenario: Array) -> Array:
+    """The scenario that strains the same rows most, so that one new constraint serves the milder ones too."""
+    _, weights = _least_shortfall(program, x, scenario)
+    slopes = [weights[row] * (1 if column is None else -x[column]) for row, column in program.chance.places]
+    return program.chance.extreme(scenario, np.array(slopes))
+
+
+def _least_shortfall(program: Program, x: Array, scenario: Array) -> tuple[float, Array]:
     """The least total violation of the rows, and its derivative by each side."""
+    sides = program.sides(x[None], scenario[None])[0, 0]
     identity, unit = sparse.eye_array(program.rows), np.abs(sides).max() or 1.0
     bounds = np.vstack([np.c_[program.lower, program.upper] / unit, [[0, np.inf]] * 2 * program.rows])
     result = linprog(

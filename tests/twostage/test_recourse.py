@@ -140,13 +140,20 @@ def must_serve(demands=(2, 4, 8), **changes):
     return lehr.TwoStage(**job)
 
 
-def test_an_infeasible_recourse_names_its_scenario_and_the_missing_constraint():
+def test_an_infeasible_recourse_names_the_hardest_scenario_and_the_missing_constraint():
     with pytest.raises(RecourseError) as raised:
-        must_serve()([5])
+        must_serve()([3])
     message = str(raised.value)
-    assert "infeasible in the scenario (demand = 8) at the point (order = 5)" in message
+    assert "infeasible in the scenario (demand = 8) at the point (order = 3)" in message
     assert "cannot all hold: stock, demand" in message
     assert "Add the constraint order >= 8 to the first stage" in message
+
+
+def test_the_advice_covers_random_yields_and_uniform_demands():
+    crop = {"type": "discrete", "row": 0, "column": 0, "values": [-1, -0.5, -2]}
+    job = newsvendor(crop, {"type": "uniform", "lower": 1, "upper": 4}, senses=["<=", "="])
+    with pytest.raises(RecourseError, match=r"\(stock × order = -0\.5, demand = 4\).* order >= 8 "):
+        expected_cost(job).answer(Batch(np.array([[2.0]]), 50), 0)
 
 
 def test_a_scenario_that_no_decision_serves():
