@@ -65,7 +65,7 @@ def descend(ballots, items, steps, rng, restart=None):
 
 
 def exact_scores(ballots, items):
-    """The answer in closed form, which a ballot has because it is a chain; a general partial order has none."""
+    """A ballot is a chain, so the answer has a closed form; a general partial order has none."""
     places = np.full((len(ballots), items), (items - 1) / 2)
     for voter, ballot in enumerate(ballots):
         places[voter, ballot] = np.arange(1, len(ballot) + 1) * (items + 1) / (len(ballot) + 1) - 1

@@ -63,7 +63,8 @@ def five_dimensions(rng):
     began, worked = time.perf_counter(), time.process_time()
     fit = lehr.fit_density(rows, degree=4, seed=0)
     print(
-        f"5 dimensions, degree 4: {time.perf_counter() - began:.1f} s ({time.process_time() - worked:.1f} s of CPU); "
+        f"5 dimensions, degree 4: {time.perf_counter() - began:.1f} s "
+        f"({time.process_time() - worked:.1f} s of CPU); "
         f"{-fit.value - gaussian_log_likelihood(rows):.3f} ± {fit.stderr:.3f} above the Gaussian fit"
     )
 
@@ -84,7 +85,9 @@ def plot(tables, path):
     points = quadrature(default_box(pairs), 80)[0]
     heights = np.exp(lehr.fit_density(pairs, degree=6, seed=0).logpdf(points))
     plane.scatter(*pairs.T, s=6, color="0.5")
-    plane.contour(*(each.reshape(80, 80) for each in (*points.T, heights)), 6)
+    plane.contour(
+        *(each.reshape(80, 80) for each in (*points.T, heights)), np.linspace(0.1, 0.9, 5) * heights.max()
+    )
     plane.set(title=f"{plane_name}, degree 6")
     figure.savefig(path, dpi=90)
 

@@ -1,4 +1,4 @@
-"""Honorio's experiment, the distance from the exact optimum, and 100 variables against logistic regression."""
+"""Honorio's experiment, the gap to the exact optimum, and 100 variables against logistic regression."""
 
 import argparse
 import time
@@ -92,7 +92,7 @@ def sparse_model(rng, variables=100, rows=5000):
 
 
 def logistic_edges(spins, rho):
-    """Wainwright et al.: an edge where both of its regressions keep it. Their slopes at 0 are half of ours."""
+    """An edge where both of its ℓ₁ regressions keep it. Their slopes at 0 are half of ours."""
     from sklearn.linear_model import LogisticRegression
 
     kept = np.zeros((spins.shape[1],) * 2, bool)
@@ -114,7 +114,8 @@ def large(penalties):
             began, worked = time.perf_counter(), time.process_time()
             edges = find(rho)
             print(
-                f"  rho {rho:<5g}{name:10}{(edges & (W != 0)).sum() // 2:4} true, {(edges & (W == 0)).sum() // 2:4} false, "
+                f"  rho {rho:<5g}{name:10}{(edges & (W != 0)).sum() // 2:4} true, "
+                f"{(edges & (W == 0)).sum() // 2:4} false, "
                 f"{time.perf_counter() - began:.1f} s ({time.process_time() - worked:.1f} s of CPU)"
             )
 

@@ -87,8 +87,8 @@ def by_queries():
         )
         share, estimated = np.array([exact(result.x), result.gap_estimate]) / exact(0 * target)
         print(
-            f"  n {variables:5}, noise {noise:<4}, {budget:7,} queries: {share:.1e}, estimated {estimated:.1e}, "
-            f"{time.process_time() - began:.1f} s of CPU"
+            f"  n {variables:5}, noise {noise:<4}, {budget:7,} queries: {share:.1e}, "
+            f"estimated {estimated:.1e}, {time.process_time() - began:.1f} s of CPU"
         )
 
 

@@ -40,22 +40,31 @@ class SosConvex:
         triangle = [(left, right) for place, right in enumerate(basis) for left in basis[: place + 1]]
         for column, (left, right) in enumerate(triangle, len(monomials)):
             row = rows[*sorted((left[0], right[0])), tuple(sorted(left[1] + right[1]))]
-            entries.append((-1.0 if left == right else -math.sqrt(2), row, column))
+            weight = (1 if left == right else math.sqrt(2)) / (_size(left[1]) * _size(right[1]))
+            entries.append((-weight, row, column))
         weights, *places = zip(*entries, strict=True)
         gram = -sparse.eye(len(triangle), len(monomials) + len(triangle), len(monomials))
-        self._matrix = sparse.vstack([sparse.coo_matrix((weights, places)), gram], format="csc")
+        matching = sparse.diags([_size(term) for *_, term in rows]) @ sparse.coo_matrix((weights, places))
+        self._matrix = sparse.vstack([matching, gram], format="csc")
         self._cones = [clarabel.ZeroConeT(len(rows)), clarabel.PSDTriangleConeT(len(basis))]
         self._padding = len(triangle)
 
     def step(self, point: Array, gradient: Array, metric: Array) -> Array | None:
         """The sos-convex θ nearest to point − metric⁻¹·gradient, in that metric; None if the solver fails."""
-        zeros = np.zeros(self._padding)
-        curvature = sparse.block_diag([np.triu(metric), sparse.diags(zeros)], format="csc")
+        zeros, units = np.zeros(self._padding), metric.diagonal() ** -0.5
+        curvature = sparse.block_diag([np.triu(metric * np.outer(units, units)), sparse.diags(zeros)], "csc")
+        matrix = self._matrix @ sparse.diags(np.r_[units, zeros + 1], format="csc")
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         # Solved for the move, whose objective is near 0, so that the solver's relative tolerance bites.
         limits = -self._matrix @ np.r_[point, zeros]
+        slope = np.r_[gradient * units, zeros]
         solution = clarabel.DefaultSolver(
-            curvature, np.r_[gradient, zeros], self._matrix, limits, self._cones, settings
+            curvature, slope, matrix.sorted_indices(), limits, self._cones, settings
         ).solve()
-        return point + np.array(solution.x[: len(point)]) if solution.status in _USABLE else None
+        return point + units * solution.x[: len(point)] if solution.status in _USABLE else None
+
+
+def _size(term: Term) -> float:
+    """A monomial's root mean square on normal data. Unscaled, the solver fails from degree 10."""
+    return math.sqrt(math.prod(math.prod(range(1, 2 * term.count(axis), 2)) for axis in set(term)))

@@ -138,6 +138,6 @@ def _whitened_frame(geometry: Geometry, rows: Array) -> Frame:
             return geometry.reframe(frame, np.zeros(len(units)), units[:, None] * (axes.T * widths @ axes))
     raise InputError(
         f"the {len(rows):,} rows span fewer than the body's {geometry.free_dimension} dimensions, so the "
-        "likelihood has no maximum; drop a column that the others determine, or state that equality in the body",
+        "likelihood has no maximum; drop a column that the others determine, or state that in the body",
         "data",
     )

@@ -34,7 +34,7 @@ class DensityFit:
         self.seed, self.epochs = result.seed, result.epochs
 
     def logpdf(self, X: ArrayLike) -> Array:
-        """A value for each row, which is −inf outside the body. A flat list is one point, or in one dimension many."""
+        """For each row; −inf outside the body. A flat list is one point, or in one dimension many."""
         points, dimension = np.asarray(X, float), len(self.names)
         if points.ndim < 2 and dimension == 1:
             points = points[..., None]
@@ -48,7 +48,7 @@ class DensityFit:
         return values.reshape(points.shape[:-1])[()]
 
     def sample(self, count: int) -> Array:
-        """(count, dimensions) independent draws by Hit-and-Run. The fit's seed repeats the sequence of calls."""
+        """(count, dimensions) independent draws by Hit-and-Run. The fit's seed repeats them."""
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
             raise InputError(f"must be a whole number, not {count!r:.40}", "count")
         return self._sample.geometry.points(self._sample.frame, self._density.sample(count, self._rng))

@@ -38,7 +38,7 @@ class Density:
         return (distances + 2 * np.log1p(np.exp(-distances)) + np.log(_SCALE)).sum(1) - self.energy(Z)
 
     def walk(self, Z: Array, sweeps: int, rng: np.random.Generator, power: float = 1) -> Array:
-        """Hit-and-Run on logistic^(1 − power) · density^power: a logistic draw on the chord, then Metropolis."""
+        """Hit-and-Run on logistic^(1 − power)·density^power: a logistic draw, then Metropolis."""
 
         def draw(axis: int, positions: Array, low: Array, high: Array) -> Array:
             return _SCALE * logit(rng.uniform(expit(low / _SCALE), expit(high / _SCALE)))
@@ -57,7 +57,7 @@ class Density:
         return np.vstack([self.walk(block, _BURN_IN, rng) for block in blocks])
 
     def log_normaliser(self, strands: int, stages: int, rng: np.random.Generator) -> tuple[float, float]:
-        """log ∫ exp(−polynomial) and its standard error. `strands` and `stages` size the annealing, if any."""
+        """log ∫ exp(−polynomial) and its standard error. `strands` and `stages` size any annealing."""
         if self.region.dimension <= 2 and self.region.member is None:
             return self.by_quadrature(), 0.0
         return self.by_annealing(strands, stages, rng)

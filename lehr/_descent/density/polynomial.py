@@ -26,7 +26,7 @@ class Monomials:
         self.dimension, self.degree = dimension, degree
         self.terms = terms(dimension, degree)[1:]
         self.exponents = np.array([np.bincount(term, minlength=dimension) for term in self.terms])
-        # The monomials of a degree that begin with a variable are that variable times a run of the degree below.
+        # Those that begin with a variable are that variable times a run of the degree below.
         self._products: list[tuple[int, slice, slice]] = []
         place = {term: index for index, term in enumerate(self.terms)}
         for size in range(1, degree):

@@ -20,16 +20,16 @@ from lehr._solver.batch import Asking
 from lehr._solver.solver import Reading, Turn
 from lehr._spec.fits import DensityOptions
 
-_STEPS = 40
-_STEP, _DELAY = 0.7, 10.0
-_STRANDS, _STRANDS_PER_COEFFICIENT = 1000, 4
+_STEPS = 40  # ten reach the optimum; the others average the samples' error away
+_STEP, _DELAY = 0.7, 10.0  # short of Newton's, since the Hessian is itself estimated
+_STRANDS, _STRANDS_PER_COEFFICIENT = 1000, 4  # enough for that estimate from one sweep
 _SAMPLES, _SAMPLES_PER_COEFFICIENT = 8000, 60  # a gradient's error costs about coefficients/(2·samples)
-_MOST_SAMPLE_VALUES = 10**8  # of monomials, in the walk for one gradient: about a second
+_MOST_VALUES = 4 * 10**8  # of monomials, in the walk for one gradient: about a second
 _TRUST = 0.7  # the longest move, in the metric; beyond it the samples say little of the new density
-_RIDGE = 1e-9
+_RIDGE = 1e-9  # keeps the metric definite where monomials are nearly alike
 _EPOCH_STEPS, _SLOW_GRAM, _SLOW_COEFFICIENTS = 4, 30, 150  # larger problems have one step in an epoch
 _ANNEALING, _LAST_ANNEALING = (1000, 6), (8000, 24)  # strands and stages
-_SETTLED = 0.02
+_SETTLED = 0.02  # of the residual, which is the gain in mean log-likelihood that one more step promises
 _SHOWN_VARIABLES, _BINS = 8, 30
 
 
@@ -55,7 +55,7 @@ class DensityDescent:
             step=_STEP,
             delay=_DELAY,
             samples=max(_SAMPLES, _SAMPLES_PER_COEFFICIENT * count),
-            most_samples=min(4 * _MOST_SAMPLE_VALUES // (count * dimension), 10**6),
+            most_samples=min(_MOST_VALUES // (count * dimension), 10**6),
         )
         slow = gram_size(dimension, options.degree) > _SLOW_GRAM or count > _SLOW_COEFFICIENTS
         self._epoch_steps = 1 if slow else _EPOCH_STEPS

@@ -24,7 +24,9 @@ _SPLITTING_EFFORT = (2000, 200)
 _MOST_CHAINS = 200  # more samples come from more sweeps, which also lets the chains catch up with the model
 _LONGEST_STEP = 0.15  # twice this was unstable on rare spins, whose curvature changes quickly
 _OVERSTEP = 4  # a falling step starts at this multiple of 1/curvature, and is below 1 before the tail
-_DELAY = 50
+_DELAY = 1 / 40  # of the steps
+# A weak penalty leaves flat directions, which take up to three times the steps to cross.
+_WEAK_RHO, _MOST_STRETCH = 0.03, 3
 _EPOCHS = 20
 _EPOCH_SPINS = 2 * 10**7  # spins drawn in one epoch, which is about half a second
 _CHECK_SAMPLES, _LAST_CHECK_SAMPLES = 4000, 40_000
@@ -47,12 +49,13 @@ class IsingDescent:
         self._observed, self._means = moments(spins.rows), spins.rows.mean(0)
         method = options.method.type
         steps, samples = _EFFORT.get(method, _SPLITTING_EFFORT)
+        steps = round(steps * min(max(_WEAK_RHO / options.rho, 1), _MOST_STRETCH))
         curvature = _largest_curvature(spins.rows[:: -(-len(spins.rows) // _CURVATURE_ROWS)] - self._means)
         self._plan = plan_of(
             options.method,
             steps=steps,
             step=min((1 if method in PROXIMAL else _OVERSTEP) / curvature, _LONGEST_STEP),
-            delay=_DELAY,
+            delay=_DELAY * (options.method.steps or steps),
             samples=samples,
             most_samples=_EPOCH_SPINS // samplers.PAPER_SWEEPS // len(self._means),
         )

@@ -122,7 +122,7 @@ class QueryDescent:
         )
 
     def _pairs(self, spent: int) -> int:
-        """A token keeps its steps small: its error comes from which sites it has met, more than from noise."""
+        """A token keeps to few: its error comes from which sites it has met, more than from noise."""
         grown = 0 if self._token else int(_GROWTH * math.sqrt(spent))
         pairs = max(PAIRS_FOR_A_MIDDLE, self._dimension // _STEPS_TO_SPAN, grown)
         return self._settings.pairs or min(pairs, _BATCH_NUMBERS // self._task.geometry.dimension)
