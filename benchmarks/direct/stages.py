@@ -1,6 +1,6 @@
 """Section 7's stages beside one stage, on ‖x − 0.3‖² plus ripples of height Δ(‖x − 0.3‖) in [−1, 1]³.
 
-python -m benchmarks.direct.stages [--seeds 10]
+python -m benchmarks.direct.stages [--seeds 5]
 """
 
 import argparse
@@ -47,7 +47,7 @@ def compare(fluctuation, height, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     seeds = range(parser.parse_args().seeds)
     print("| Δ(r) | run | true gap | `gap_estimate` | queries |\n|---|---|---|---|---|")
     for name, (fluctuation, height) in FLUCTUATIONS.items():

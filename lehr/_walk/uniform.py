@@ -11,7 +11,7 @@ from lehr._walk import chains
 from lehr._walk.coordinate import walk_some_rows, walk_uniform
 from lehr._walk.cutting import uniform_draw
 
-_TRIAL_SWEEPS, _TRIAL_DRAWS = 2, 4
+_TRIAL_SWEEPS = 3
 _INDEPENDENT = 1e-3  # of the nearest facet's weight; a facet that adds less says nothing of the body's shape
 
 
@@ -20,13 +20,13 @@ def uniform_move(
 ) -> chains.Move:
     """Along the region's own axes or along its edges, whichever makes the strands forget faster.
 
-    Edges win fourfold on a body that is nearly a product of simplices, and lose where many facets meet.
+    Edges win severalfold on a body that is nearly a product of simplices, and lose where many facets meet.
     """
     if region.member is not None:
         return lambda Z, sweeps: walk_uniform(region, Z, sweeps, rng)
 
     def memory(move: chains.Move) -> float:
-        return chains.correlation(watch(chains.run(move, Z, _TRIAL_SWEEPS, _TRIAL_DRAWS)))
+        return chains.correlation(watch(np.vstack([Z[None], chains.run(move, Z, 1, _TRIAL_SWEEPS)])))
 
     own, edges = _along(np.eye(region.dimension), region, Z, rng), _edges(region)
     return own if edges is None else min(own, _along(edges, region, Z, rng), key=memory)

@@ -103,6 +103,13 @@ def test_units_and_offsets_change_nothing(unit, offset):
     assert other.queries == pytest.approx(plain.queries, rel=0.3)
 
 
+def test_a_start_at_a_vertex_is_queried_and_holds_no_strand_back():
+    start = np.eye(8)[0]
+    options = {"start": start, "noise": 0, "tolerance": 0.1, "budget": 10**6}
+    assert direct(bowl, body(8, simplex()), **options).stop_reason == "tolerance"
+    assert (direct(lambda X: -X[:, 0], body(8, simplex()), start=start, budget=20).x == start).all()
+
+
 def test_a_constant_is_said_to_be_flat_and_no_value_anywhere_fails_early():
     result = direct(lambda X: np.full(len(X), 7.0))
     assert (result.value, result.stop_reason, "flat" in result.message) == (7, "converged", True)

@@ -61,7 +61,7 @@ def _direct_lines(
     beta = schedule.beta(coldest, coldest, noise > 0)
     tau = repeats(noise, coldest, beta)
     per_step = _SEARCH_QUERIES + math.exp(3 * beta) * math.log(1 / schedule.accuracy(beta))
-    last = schedule.strands * schedule.steps * per_step * tau
+    last = schedule.strands * schedule.last_steps * per_step * tau
     lines.append(f"  τ = {_count(tau)} at the last temperature, {coldest:.3g}")
     lines.append(f"  about {_count(last)} queries for that epoch alone")
     if last > budget:

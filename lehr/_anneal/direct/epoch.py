@@ -16,6 +16,7 @@ from lehr._walk.coordinate import walk_uniform
 from lehr._walk.rounding import SWEEPS
 
 _NOISE_MEMORY = 0.5  # of the last estimate, since a few equal repeats do not show that the noise has gone
+_LOWEST_SHARE = 0.25  # in a corner all the strands average nT or a little more, which would leave no margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class EpochWalk:
     strands: Strands
     temperature: float | None
     noise: float | None
-    trail: list[Array] = field(default_factory=list)  # the strands' mean after each step
+    trail: list[Array] = field(default_factory=list)  # the lowest strands' mean after each step
     lag: float = 1.0
 
     @property
@@ -52,7 +53,7 @@ class EpochWalk:
         """Returns the centre of the strands, if it has a value. With none anywhere, no temperature is set."""
         Z, values = self.strands.Z, self.strands.values
         if values is None or self.task.noise != 0:
-            Z, values = yield from self._survey(Z, with_start=first)
+            Z, values = yield from self._survey(Z, self.task.start if first else None)
         valued = np.flatnonzero(np.isfinite(values))
         if not len(valued):
             self.strands = replace(self.strands, Z=walk_uniform(self.region, Z, SWEEPS, rng))
@@ -64,32 +65,39 @@ class EpochWalk:
 
         beta = self.beta
         walk = HitAndRun(self.region, self._values, self.temperature, beta, self.schedule.accuracy(beta))
+        fewest = self.schedule.steps if self.temperature > self.coldest else self.schedule.last_steps
         for step in range(1, self.schedule.most_steps + 1):
             Z, values = yield from walk.step(Z, values, rng)
             self.strands = replace(self.strands, Z=Z, values=values)
-            self.trail.append(Z.mean(0))
+            self.trail.append(Z[np.argsort(values)[: max(int(_LOWEST_SHARE * len(Z)), 1)]].mean(0))
             self.lag = lag(values, self.temperature, Z.shape[1])
-            if step >= self.schedule.steps and self.lag == 1:
+            if step >= fewest and self.lag == 1:
                 break
         return (yield from self._valued_centre())
 
     def centre(self) -> Found | None:
-        """The strands' mean over their later steps. By convexity it is no worse than they are on average."""
+        """The lowest strands' mean over the later steps. By convexity it is no worse than their average."""
         if not self.trail:
             return None
         return Found(self._points(np.mean(self.trail[len(self.trail) // 2 :], axis=0)[None])[0])
 
-    def _survey(self, Z: Array, with_start: bool) -> Asking[tuple[Array, Array]]:
-        """Fresh values of the strands, which also measure the noise."""
-        X = self._points(Z)
-        if with_start and self.task.start is not None:
-            X[0], Z = self.task.start, np.vstack([self.strands.frame.coordinates(self.task.start), Z[1:]])
+    def _survey(self, Z: Array, start: Array | None) -> Asking[tuple[Array, Array]]:
+        """Fresh values of the strands. A start, which may be stuck in a corner, joins only if none has one."""
+        if start is None:
+            return Z, (yield from self._measured(self._points(Z)))
+        values = yield from self._measured(np.vstack([start, self._points(Z)]))
+        if np.isfinite(values[1:]).any():
+            return Z, values[1:]
+        return np.vstack([self.strands.frame.coordinates(start), Z[:-1]]), values[:-1]
+
+    def _measured(self, X: Array) -> Asking[Array]:
+        """The values at the rows, whose repeats also measure the noise unless it is stated."""
         if self.task.noise is not None:
-            return Z, values_of((yield from self.meter.answers(X, self.repeats)))
+            return values_of((yield from self.meter.answers(X, self.repeats)))
         values, noise = yield from self.meter.with_noise(X, self.repeats)
         if np.isfinite(values).any():
             self.noise = max(noise, _NOISE_MEMORY * (self.noise or 0.0))
-        return Z, values
+        return values
 
     def _valued_centre(self) -> Asking[Found | None]:
         centre = self.centre()

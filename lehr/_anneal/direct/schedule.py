@@ -15,9 +15,7 @@ _LEAST_BETA = 0.25  # a smaller one refines the peak of a line for longer than i
 _MOST_BETA = 1.0  # rejections grow as e^(3β): the paper's last β of 2 costs 20 times more
 _PLAIN_BETA = 0.5  # when no tolerance says how rough the objective may be
 _MIXING_ERROR = 0.25  # γ of Theorem 14
-_CAUTION = (
-    1.5  # lagging strands were measured up to so much further from the minimum than their variance says
-)
+_CAUTION = 1.5  # lagging strands were found about so much further from the minimum than their variance says
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,11 @@ class Schedule:
     @property
     def steps(self) -> int:
         return self.settings.steps or max(_FEWEST_STEPS, 2 * self.dimension)
+
+    @property
+    def last_steps(self) -> int:
+        """At the coldest temperature, so that a lag too small to measure dies away before ε is claimed."""
+        return self.settings.steps or max(self.steps, self.dimension**2 // 2)
 
     @property
     def most_steps(self) -> int:
