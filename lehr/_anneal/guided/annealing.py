@@ -4,22 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lehr._anneal.guided import convexity, schedule, tuning
-from lehr._anneal.guided.answer import recommend
+from lehr._anneal.guided import tuning
+from lehr._anneal.guided.answer import Answer, recommend
+from lehr._anneal.guided.basis import Model
+from lehr._anneal.guided.convexity import try_chord
 from lehr._anneal.guided.design import Design, design
-from lehr._anneal.guided.fit import Fit, Model, refit
-from lehr._anneal.guided.history import History
-from lehr._anneal.guided.luck import luck_of, without
-from lehr._anneal.guided.measure import Noise, bounded, noise_of, normal_scores, same, wildness
+from lehr._anneal.guided.fit import Fit, refit
+from lehr._anneal.guided.intake import take_in
+from lehr._anneal.guided.measure import bounded, same
+from lehr._anneal.guided.schedule import Schedule, doubting_queries
 from lehr._anneal.guided.state import State
 from lehr._arrays import Array
 from lehr._errors import ObjectiveError
-from lehr._solver.batch import Answers, Asking, ask
+from lehr._solver.batch import Asking, ask
+from lehr._solver.records import StopReason
 from lehr._solver.solver import Reading, Task, Turn
 
-TRACE = None
 _FLAT = "The objective looks flat: every query had the same value."
 _ROUGH = "The objective is rough, so x is the bottom of its trend and not the lowest query."
+_LUCKY = 6  # deviations of the roughness; a query that is lower still is a find, not a ripple
 
 
 @dataclass(frozen=True)
@@ -30,201 +33,118 @@ class Annealing:
     def epoch(self, state: State) -> Asking[tuple[State, Reading]]:
         batch = design(state, self.task, self.turn)
         answers = yield from ask(batch.points, batch.repeats)
-        left = self.turn.left - len(batch.points) * batch.repeats
         state = replace(state, findings=state.findings.seen(batch.points, answers.mean))
         if not answers.count.any():
             return self._blind(state)
-        luck = luck_of(answers) if tuning.LUCK else None
-        if luck is not None:
-            places = self.task.geometry.frame.coordinates(batch.points)
-            state = replace(state, luck=state.luck.tested(luck, places, batch.positions))
-            if state.luck.is_blind(self.turn.spent + self.turn.left):
-                answers = without(luck, answers)
         means = bounded(answers.mean)
         if not state.temperature and same(means, means[0]):
-            return self._flat(state, noise_of(answers, batch.repeats, means == answers.mean, batch.twins))
-        state = self._recorded(state, batch, answers, means)
-        state, reading, fit = self._annealed(state, batch, means)
-
-        findings = state.findings
-        telling = not findings.noise or np.ptp(means) > 8 * findings.noise
-        affordable = left > (50 * convexity.COST * (findings.chords + 1) if findings.noise else 200)
-        if self.task.tolerance:
-            affordable &= self.turn.spent > 10 * convexity.COST * findings.chords
-        if (
-            telling
-            and affordable
-            and self.turn.epoch
-            and findings.convex
-            and findings.chords < convexity.MOST_CHORDS
-        ):
-            order = np.argsort(means)[
-                : max(len(means) // 4, 3) if findings.chords % 2 else len(means) * 2 // 3 + 1
-            ]
-            lowest = order[
-                [0, np.argmax(np.linalg.norm(batch.positions[order] - batch.positions[order[0]], axis=1))]
-            ]
-            findings = yield from convexity.try_chord(findings, batch.points[lowest], self.task.geometry)
-            state = replace(state, findings=findings)
-        if findings.noise and left < max(batch.repeats, 4):
-            reading = replace(reading, stop="budget")  # the final estimate makes better use of the rest
-        return state, reading
-
-    def _patience_over(self, share: float) -> bool:
-        return self.turn.spent > share * (self.task.geometry.free_dimension + 8)
-
-    def _blind(self, state: State) -> tuple[State, Reading]:
-        """No point had a value: look further afield, or nearer to where one had."""
-        geometry, strands, best = self.task.geometry, state.strands, state.findings.best
-        if best is None and self._patience_over(tuning.BLIND):
-            raise ObjectiveError(
-                f"the objective had no value in any of the first {self.turn.spent:,} queries"
+            return self._flat(state)
+        state = take_in(state, batch, answers, self.task, self.turn)
+        findings = yield from try_chord(state.findings, batch, means, self.task, self.turn)
+        before = replace(state, findings=findings)
+        state, fit, answer = self._anneal(before, batch)
+        reading = self._reading(state, before.temperature, batch, answer)
+        if not findings.noise:
+            reading = self._no_worse_than_best(
+                reading, state, np.sqrt(fit.scatter.misfit) * before.temperature
             )
-        goal = strands.target if best is None else strands.around(best, 0.5)
-        state = replace(
-            state, strands=strands.towards(goal, geometry, self.turn.rng)[0], history=None, model=None
-        )
-        return state, Reading(state.answer if best is None else best, noise=state.findings.noise or None)
+        elif state.pace.rank_unit:
+            reading = replace(reading, x=batch.points[np.argmin(means)])
+        return state, replace(reading, stop=self._ending(state, batch, means))
 
-    def _flat(self, state: State, noise: Noise) -> tuple[State, Reading]:
-        strands = state.strands.towards(state.strands.target.scaled(0), self.task.geometry, self.turn.rng)[0]
-        findings = state.findings.noisy(noise.alone)
-        known = findings.tied or noise.freedom > 0
-        reading = Reading(
-            state.answer if findings.best is None else findings.best,
-            findings.best_value,
-            noise=findings.noise if known else self.task.noise,
-            remarks=(_FLAT,) if findings.tied else (),
-            stop="converged" if self._patience_over(tuning.FLAT) else None,
-        )
-        return replace(state, strands=strands, findings=findings), reading
-
-    def _recorded(self, state: State, batch: Design, answers: Answers, means: Array) -> State:
-        """With the batch in its history, and a temperature and a model of the same scale."""
-        dimension, sound = self.task.geometry.free_dimension, means == answers.mean
-        noise = noise_of(answers, batch.repeats, sound, batch.twins)
-        if noise.alone < 100 * state.strands.grain * (np.median(means) - means.min()):
-            noise = Noise(0.0, 0.0, noise.freedom)
-        if self.task.noise is not None and not (noise.freedom and self.task.noise):
-            noise = Noise(self.task.noise, self.task.noise, 5.0)
-        outer = means[~batch.inner]
-        typical = np.sort(answers.stderr)[len(means) // 2] if batch.repeats > 1 else noise.relative
-        wild = state.pace.wildness + (wildness(outer, np.nan_to_num(typical)) - state.pace.wildness) / 4
-        ranked = wild > (tuning.TAME if state.pace.rank_unit else tuning.WILD)
-        if ranked != bool(state.pace.rank_unit):
-            state = replace(state, history=None, model=None, temperature=0.0)
-        unit = (state.pace.rank_unit or 1.0) if ranked else 0.0
-        values = unit * normal_scores(means) if ranked else means
-        rows = batch.record(answers, values, sound, noise, self.turn.epoch)
-        if ranked:
-            rows = replace(rows, noises=0 * rows.noises, freedoms=np.full(len(means), 1e3))
-        spread = np.sort(values)[int(0.7 * len(values))] - values.min() or np.ptp(values)
-        temperature = min(state.temperature or spread / np.sqrt(dimension), 20 * spread or np.inf)
-        temperature = max(temperature, 1e-15 * abs(values.min()), 1e-290)
-        model = state.model or Model(state.strands.target.scaled(temperature), np.zeros(dimension), spread)
-        errors_given = answers.values is not None or bool(np.isfinite(answers.stderr).any())
-        return replace(
-            state,
-            findings=state.findings.noisy(noise.alone),
-            temperature=temperature,
-            history=rows if state.history is None else state.history.joined(rows),
-            model=replace(model, misfit=min(model.misfit, spread or np.inf)),
-            pace=replace(state.pace, errors_given=errors_given, wildness=wild, rank_unit=unit),
-        )
-
-    def _annealed(self, state: State, batch: Design, means: Array) -> tuple[State, Reading, Fit]:
-        assert state.history is not None
+    def _anneal(self, state: State, batch: Design) -> tuple[State, Fit, Answer]:
         assert state.model is not None
-        geometry, turn, temperature, findings = (
-            self.task.geometry,
-            self.turn,
-            state.temperature,
-            state.findings,
-        )
-        dimension, ranked, count = geometry.free_dimension, bool(state.pace.rank_unit), len(means)
+        assert state.history is not None
+        geometry, temperature = self.task.geometry, state.temperature
         fit = refit(state.model, state.history, temperature)
-        found = recommend(fit, state.strands, state.answer, geometry, turn)
-        rough = (
-            fit.excess > max(fit.noise, tuning.ROUGH * dimension / (2 if state.pace.rough_epochs else 1))
-            and not ranked
-            and not findings.convex
+        answer = recommend(fit, state, geometry, self.turn)
+        schedule = Schedule(state, batch, fit, self.turn, answer.on_vertex)
+        convex = fit.quadratic.floored(0)  # a concave part would widen the strands, and run away
+        strands, shift, stretch = state.strands.towards(
+            convex.scaled(np.exp(schedule.fall)), geometry, self.turn.rng
         )
-        fall = schedule.cooling(fit, state.strands.target, count, turn, ranked, rough)
-        convex = fit.quadratic.floored(0)
-        strands, shift, stretch = state.strands.towards(convex.scaled(np.exp(fall)), geometry, turn.rng)
-        model = Model(
-            convex.scaled(temperature),
-            found.force * temperature,
-            np.sqrt(fit.misfit) * temperature,
-            fit.sharpness,
-        )
-        useful = 1.0
-        if findings.noise:
-            useful = 2 * min(findings.noise / temperature, 1e9) ** 2 / fit.misfit
-            useful = max(useful, 1.0) if fall > 0.02 and not ranked else 1e18 if not ranked else 1.0
-        if findings.noise and fall > 0.15 and fit.slope_error < tuning.KNOWN * tuning.THRIFT:
-            useful = min(useful, max(batch.repeats / 1.5, 8))
-        gap = None
-        if not ranked and turn.spent > 4 * dimension + 8:
-            gap = max(found.gap * temperature, tuning.CAUTION * (state.gap_estimate or 0))
-        pace = replace(
-            state.pace,
-            useful_repeats=useful,
-            noise_bound=fit.noise > fit.excess * tuning.BOUND
-            and not ranked
-            and bool(findings.noise)
-            and fit.drift @ fit.drift / dimension > tuning.SHELL * fit.slope_error**2
-            and fit.slope_error > tuning.SHELLAT * tuning.KNOWN,
-            rough_epochs=state.pace.rough_epochs + 1 if rough else 0,
-            rank_unit=state.pace.rank_unit * np.exp(np.linalg.slogdet(stretch)[1] / dimension),
-        )
-        history = self._kept(replace(state.history, residuals=fit.residuals * temperature), fit, count, rough)
-        before = state
+        model = Model(convex, answer.force, np.sqrt(fit.scatter.misfit), fit.sharpness)
+        history = replace(state.history, residuals=fit.residuals * temperature)
+        gap = max(answer.gap * temperature, tuning.GAP_MEMORY * (state.gap_estimate or 0))
+        informed = self.turn.spent > 4 * (geometry.free_dimension + 2) and not state.pace.rank_unit
         state = replace(
             state,
             strands=strands,
-            answer=found.point,
-            temperature=temperature * np.exp(-fall),
-            history=history.moved(shift, stretch),
-            model=model.moved(shift, stretch),
-            gap_estimate=gap,
-            pace=pace,
+            answer=answer.point,
+            temperature=temperature * np.exp(-schedule.fall),
+            history=history.trimmed(fit.worth, schedule.window).moved(shift, stretch),
+            model=model.scaled(temperature).moved(shift, stretch),
+            gap_estimate=gap if informed else None,
+            pace=schedule.next_pace(np.exp(np.linalg.slogdet(stretch)[1] / len(stretch))),
         )
-        if TRACE:
-            TRACE(turn, state, fit, found, count, batch.repeats, fall, before.strands)
-        value = fit.level + temperature * float(fit.quadratic.values(found.position))
-        reading = Reading(
-            x=found.point,
-            value=None if ranked else value,
-            stderr=None if ranked else temperature * np.hypot(fit.level_error, found.value_error),
-            gap_estimate=gap,
-            noise=findings.noise,
-            temperature=None if ranked else temperature,
-            strands=count,
-            repeats=batch.repeats,
-            spread=strands.frame.spread,
-        )
-        narrow = (
-            strands.frame.spread <= 1e-14 * (geometry.frame.spread + np.abs(strands.frame.origin))
-        ).all()
-        settled = not findings.noise and np.ptp(means) <= 1e-12 * abs(means.min()) and count > 3
-        settled = settled and self.turn.spent >= schedule.doubting_queries(self.task, turn)
-        if narrow or (settled and same(means.min(), findings.best_value)):
-            reading = replace(reading, stop="converged")
-        elif not findings.noise and pace.rough_epochs > tuning.ROUGH_EPOCHS:
-            reading = replace(reading, stop="converged")
-        if not findings.noise or ranked:
-            lucky = value - findings.best_value < 6 * np.sqrt(fit.misfit) * temperature
-            if pace.rough_epochs > 5 and lucky and not findings.tied and not findings.convex:
-                reading = replace(reading, remarks=(_ROUGH,))
-            else:
-                reading = replace(reading, x=findings.best, value=findings.best_value, stderr=None)
-        return state, reading, fit
+        return state, fit, answer
 
-    def _kept(self, history: History, fit: Fit, count: int, rough: bool) -> History:
-        """The newest groups, and of the others those that say most about the slope."""
-        worth = history.by_row(history.sums(fit.weights) / history.sizes)
-        least = 1e-4 * worth[-1]
-        worth[history.groups // 2 > self.turn.epoch - 3] = np.inf
-        rows = np.argsort(-worth, kind="stable")[: schedule.window(history.points.shape[1], rough)]
-        return history.only(np.sort(rows[worth[rows] > least]))
+    def _reading(self, state: State, temperature: float, batch: Design, answer: Answer) -> Reading:
+        noise, spread = state.findings.noise, state.strands.frame.spread
+        reading = Reading(
+            answer.point, noise=noise, strands=len(batch.points), repeats=batch.repeats, spread=spread
+        )
+        if state.pace.rank_unit or state.history is None:
+            return reading
+        own = min(state.history.noises[-1] / noise, 1) if noise and batch.repeats > 1 else 1
+        shared = noise * np.sqrt((1 - own**2) / batch.repeats)  # it cancels in the fit, but not in the value
+        return replace(
+            reading,
+            value=answer.value * temperature,
+            stderr=np.hypot(answer.value_error * temperature, shared),
+            gap_estimate=state.gap_estimate,
+            temperature=temperature,
+        )
+
+    def _no_worse_than_best(self, reading: Reading, state: State, roughness: float) -> Reading:
+        findings = state.findings
+        lucky = reading.value is not None and reading.value - findings.lowest < _LUCKY * roughness
+        if state.pace.rough_epochs > 5 and lucky and not findings.tied:
+            return replace(reading, remarks=(_ROUGH,))
+        # The best query may be well above the model's minimum, which has not been asked yet.
+        above = 0 if reading.value is None else max(findings.lowest - reading.value, 0)
+        gap = None if reading.gap_estimate is None else reading.gap_estimate + above
+        return replace(reading, x=findings.best, value=findings.best_value, stderr=None, gap_estimate=gap)
+
+    def _ending(self, state: State, batch: Design, means: Array) -> StopReason | None:
+        findings, frame = state.findings, state.strands.frame
+        if (frame.spread <= 1e-14 * (self.task.geometry.frame.spread + np.abs(frame.origin))).all():
+            return "converged"
+        if findings.noise:  # the final estimate makes better use of a few last queries
+            return "budget" if self.turn.left - batch.cost < max(batch.repeats, 4) else None
+        level = (
+            len(means) > 3
+            and np.ptp(means) <= 1e-12 * abs(findings.lowest)
+            and same(means.min(), findings.lowest)
+        )
+        stale = findings.stale > tuning.STALE_EPOCHS + 5 * self.task.geometry.free_dimension
+        return (
+            "converged"
+            if (level or stale) and self.turn.spent >= doubting_queries(self.task, self.turn)
+            else None
+        )
+
+    def _out_of_patience(self, patience: int) -> bool:
+        return self.turn.spent > patience * (self.task.geometry.free_dimension + 8)
+
+    def _blind(self, state: State) -> tuple[State, Reading]:
+        """No point had a value: look again, and nearer to where one had."""
+        strands, findings = state.strands, state.findings
+        if findings.best_value is None and self._out_of_patience(tuning.BLIND_PATIENCE):
+            raise ObjectiveError(
+                f"the objective had no value in any of its first {self.turn.spent:,} queries"
+            )
+        goal = strands.target.scaled(0) if findings.best_value is None else strands.around(findings.best, 0.5)
+        strands = strands.towards(goal, self.task.geometry, self.turn.rng)[0]
+        state = replace(state, strands=strands, history=None, model=None, gap_estimate=None)
+        return state, Reading(findings.best, noise=findings.noise or self.task.noise)
+
+    def _flat(self, state: State) -> tuple[State, Reading]:
+        """All values so far are the same: look all over the body."""
+        strands, findings = state.strands, state.findings
+        strands = strands.towards(strands.target.scaled(0), self.task.geometry, self.turn.rng)[0]
+        reading = Reading(findings.best, findings.best_value, noise=self.task.noise)
+        if findings.tied:
+            stop: StopReason | None = "converged" if self._out_of_patience(tuning.FLAT_PATIENCE) else None
+            reading = replace(reading, noise=findings.noise, remarks=(_FLAT,), stop=stop)
+        return replace(state, strands=strands), reading

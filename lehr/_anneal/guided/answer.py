@@ -7,11 +7,16 @@ import numpy as np
 from lehr._anneal.guided import tuning
 from lehr._anneal.guided.fit import Fit
 from lehr._anneal.guided.quadratic import Quadratic
+from lehr._anneal.guided.state import State
 from lehr._anneal.guided.strands import Strands
 from lehr._arrays import Array
 from lehr._body.geometry import Geometry
 from lehr._body.quadratic import minimiser
 from lehr._solver.solver import Turn
+
+_KINK_MISFIT = 0.3  # of a kinked objective, over √n
+_SCOUTING = 4  # epochs between two searches of a membership boundary, since each costs many of its queries
+_BISECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,69 +24,85 @@ class Answer:
     """In units of the temperature."""
 
     point: Array
-    position: Array  # in the strands' frame
-    force: Array
+    force: Array  # the slope that is left there
+    on_vertex: bool
     gap: float
+    value: float
     value_error: float
 
 
-def recommend(fit: Fit, strands: Strands, last: Array, geometry: Geometry, turn: Turn) -> Answer:
-    values, axes = np.linalg.eigh(fit.quadratic.curvature)
-    trust = max(1 - fit.curvature_error**2 / max(values.var(), 1e-300), 0.0) if len(values) > 2 else 1.0
-    doubt = fit.curvature_error * np.sqrt(trust + 1 / len(values))
-    values = values.mean() + np.sqrt(trust) * (values - values.mean())
-    values = np.maximum(
-        values,
-        max(
-            tuning.FLOOR * doubt,
-            tuning.FLOOR2 * np.sqrt(min(max(fit.excess - fit.excess_error, 0) / len(values), 0.25)),
-            1e-7,
-            1e-12 * values[-1],
-        ),
-    )
-    reach = (
-        tuning.REACH
-        / max(1, np.linalg.norm(fit.drift) / np.sqrt(len(values)))
-        * fit.noise
-        / (fit.noise + tuning.LAGGY * fit.misfit + 1e-300)
-    )
-    damped = Quadratic(fit.quadratic.slope - reach * fit.drift, axes * values @ axes.T)
-    position = minimiser(geometry.region(strands.frame), damped.slope, damped.curvature)
-    error = np.sqrt(fit.answer_error**2 + 0.05 * fit.drift @ fit.drift / len(values))
-    misses = np.minimum(error / values, 2)
-    kink = 2 * max(fit.sharpness, 0) * min(np.sqrt(fit.misfit / len(values)) / 0.3, 1)
-    gap = float(3 * (error * misses / 2 + kink * misses * values).sum())
-    point = geometry.points(strands.frame, position)
+def recommend(fit: Fit, state: State, geometry: Geometry, turn: Turn) -> Answer:
+    frame = state.strands.frame
+    region, (bends, axes) = geometry.region(frame), _damped_curvature(fit)
+    model = Quadratic(_cold_slope(fit, state.strands.target), axes * bends @ axes.T)
+    position, gap = minimiser(region, model.slope, model.curvature), _gap(fit, bends)
+    slacks = (region.limits - region.normals @ position) / np.linalg.norm(region.normals, axis=1)
+    point, on_vertex = geometry.points(frame, position), bool((slacks < 1e-9).sum() >= len(bends))
     if geometry.has_membership and not geometry.member(point[None])[0]:
-        rounds = int(np.clip(np.log(len(values) / gap) + 3, 2, 8)) if turn.epoch % 4 == 3 else 0
-        point, shortfall = _admitted(damped, strands, last, rounds, geometry, turn.rng)
-        position, gap = strands.frame.coordinates(point), gap + shortfall
+        rounds = int(np.clip(np.log(len(bends) / gap) + 3, 2, 8)) if (turn.epoch + 1) % _SCOUTING == 0 else 0
+        candidates = np.array([_scouted(model, state.strands, rounds, geometry, turn.rng), state.answer])
+        point = candidates[np.argmin(model.values(frame.coordinates(candidates)))]
+        position, on_vertex, gap = frame.coordinates(point), False, gap + 0.01 * len(bends)
     reach = position @ position
-    value_error = np.sqrt(
-        fit.slope_error**2 * reach + fit.curvature_error**2 * (1 + reach**2 / len(values)) / 2
+    variance = fit.drift.slope_error**2 * reach + fit.curvature_error**2 * (1 + reach**2 / len(bends)) / 2
+    value = fit.level + float(fit.quadratic.values(position))
+    return Answer(
+        point, model.gradient(position), on_vertex, gap, value, np.sqrt(fit.level_error**2 + variance)
     )
-    return Answer(point, position, damped.gradient(position), gap, float(value_error))
 
 
-def _admitted(
-    model: Quadratic, strands: Strands, last: Array, rounds: int, geometry: Geometry, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """A membership oracle gives no faces to solve on, so a few strands anneal on the model instead."""
-    dimension = len(model.slope)
-    scouts, goal = replace(strands, positions=strands.positions[: 4 * dimension + 10]), model
+def _damped_curvature(fit: Fit) -> tuple[Array, Array]:
+    """Its eigenvalues, drawn together by as much as error has spread them, and its axes.
+
+    A floor keeps the answer near the strands in directions where the curvature or the model is in doubt.
+    """
+    bends, axes = np.linalg.eigh(fit.quadratic.curvature)
+    n, scatter = len(bends), fit.scatter
+    trust = 1 - fit.curvature_error**2 / max(bends.var(), fit.curvature_error**2) if n > 2 else 1.0
+    doubt = tuning.DAMPING * fit.curvature_error * np.sqrt(trust + 1 / n)
+    misfit = min(np.sqrt(max(scatter.excess - scatter.excess_error, 0) / n), 0.5)
+    bends = bends.mean() + np.sqrt(trust) * (bends - bends.mean())
+    return np.maximum(bends, max(doubt, misfit, 1e-7, 1e-12 * bends[-1])), axes
+
+
+def _cold_slope(fit: Fit, target: Quadratic) -> Array:
+    """The slope at no heat, shrunk by as much as it may be noise (James and Stein)."""
+    drift = fit.drift
+    slope = fit.quadratic.slope - drift.vector / max(drift.size, 1)
+    noise = (
+        tuning.JS
+        * max(1 - np.trace(target.curvature) / len(slope) / tuning.JSH, 0)
+        * max(len(slope) - 2, 0)
+        * drift.answer_error**2
+    )
+    return slope * (1 - noise / max(slope @ slope, noise, 1e-300))
+
+
+def _gap(fit: Fit, bends: Array) -> float:
+    """A miss costs its square in a bowl, and its length at a kink."""
+    error = np.sqrt(fit.drift.answer_error**2 + tuning.DRIFT_LEFT * fit.drift.size**2)
+    misses = np.minimum(error / bends, 2)
+    kinked = 2 * fit.sharpness * min(np.sqrt(fit.scatter.misfit / len(bends)) / _KINK_MISFIT, 1)
+    return float(tuning.CAUTION * misses @ (error / 2 + kinked * bends))
+
+
+def _scouted(
+    goal: Quadratic, strands: Strands, rounds: int, geometry: Geometry, rng: np.random.Generator
+) -> Array:
+    """A membership oracle gives no faces to solve on, so a few strands anneal on the model instead.
+
+    From their centre it goes straight towards the model's minimiser, up to the boundary.
+    """
+    dimension = len(goal.slope)
+    scouts = replace(strands, positions=strands.positions[: 4 * dimension + 10])
     for _ in range(rounds):
-        goal = goal.scaled(np.e)
-        scouts, shift, stretch = scouts.towards(goal, geometry, rng)
-        goal = goal.moved(shift, stretch)
-    mean = scouts.frame.origin
+        scouts, shift, stretch = scouts.towards(goal.scaled(np.e), geometry, rng)
+        goal = goal.scaled(np.e).moved(shift, stretch)
     aim = minimiser(geometry.region(scouts.frame), goal.slope, goal.floored(1e-3).curvature)
-    inside, outside = 0.0, min(1.0, (dimension + 2) / max(float(np.linalg.norm(aim)), 1e-300))
-    point = geometry.admitted(geometry.snap(mean), last)
-    for _ in range(8):
-        tried = geometry.points(scouts.frame, (inside + outside) / 2 * aim)
+    aim /= max(np.linalg.norm(aim) / (dimension + 2), 1)  # no body reaches further from its centre
+    point, inside = geometry.admitted(geometry.snap(scouts.frame.origin), scouts.point(0, geometry)), 0.0
+    for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+        tried = geometry.points(scouts.frame, (inside + step) * aim)
         if geometry.member(tried[None])[0]:
-            point, inside = tried, (inside + outside) / 2
-        else:
-            outside = (inside + outside) / 2
-    candidates = np.array([point, last])
-    return candidates[np.argmin(model.values(strands.frame.coordinates(candidates)))], dimension * 4e-2
+            point, inside = tried, inside + step
+    return point

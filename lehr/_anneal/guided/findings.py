@@ -4,40 +4,42 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lehr._anneal.guided import tuning
 from lehr._anneal.guided.measure import same
 from lehr._arrays import Array
-
-_DENTS = 2  # one may be an outlier of the noise
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    noise: float = 0.0  # of one query, as last seen; 0 as long as every repeat has agreed
-    best: Array | None = None  # the point of the lowest value, which under noise is a lucky draw
+    best: Array  # the point of the lowest value, which under noise is a lucky draw
     best_value: float | None = None
+    noise: float = 0.0  # of one query, as last seen; 0 as long as every repeat has agreed
     tied: bool = False  # another point had the lowest value too, as on a plateau
+    stale: int = 0  # batches since the lowest value
     chords: int = 0  # tests of convexity
     dents: int = 0  # and how many of them it failed
 
     @property
     def convex(self) -> bool:
-        return self.dents < _DENTS
+        return self.dents < tuning.DENTS
+
+    @property
+    def lowest(self) -> float:
+        return np.inf if self.best_value is None else self.best_value
 
     def seen(self, points: Array, means: Array) -> "Findings":
-        if np.isnan(means).all():
-            return self
-        lowest = int(np.nanargmin(means))
-        found = self
-        if self.best_value is None or means[lowest] < self.best_value:
-            found = replace(self, best=points[lowest], best_value=float(means[lowest]), tied=False)
-        ties = points[means == found.best_value]
+        found = replace(self, stale=self.stale + 1)
+        if (means < self.lowest).any():
+            row = int(np.nanargmin(means))
+            found = replace(self, best=points[row], best_value=float(means[row]), tied=False, stale=0)
+        ties = points[means == found.lowest]
         return replace(found, tied=found.tied or bool((ties != found.best).any()))
 
     def repeated(self, first: float, second: float, rounding: float) -> "Findings":
-        """After two queries of one point."""
-        if np.isnan(first - second) or same(first, second) or abs(first - second) <= rounding:
-            return self
-        return self.noisy(abs(first - second) / 2**0.5)
+        """After two queries of one point, which may differ by `rounding` and still agree."""
+        if abs(first - second) > rounding and not same(first, second):
+            return self.noisy(abs(first - second) / 2**0.5)
+        return self
 
     def noisy(self, noise: float) -> "Findings":
         if not noise:

@@ -8,17 +8,15 @@ import numpy as np
 from lehr._anneal.guided import tuning
 from lehr._arrays import Array, Flags, Integers
 
-_POOLED_FREEDOM = 30  # a variance from fewer is too noisy a weight
-
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A row for each queried point, oldest first. A group is the points of one batch that share a shell."""
+    """A row for each queried point, oldest first. A group is the points of one shell of one batch."""
 
     points: Array  # in the strands' frame
-    means: Array
+    means: Array  # scores of their ranks instead, while `Pace.rank_unit` is set
     repeats: Array
-    groups: Integers
+    groups: Integers  # 2·epoch for the inner shell, and one more for the outer
     noises: Array  # one query's standard deviation, as its group measured it
     freedoms: Array  # the degrees of freedom of that measure
     residuals: Array  # from the last fit; NaN before the first
@@ -30,8 +28,20 @@ class History:
     def only(self, rows: Flags | Integers) -> "History":
         return History(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def trimmed(self, worth: Array, most: int) -> "History":
+        """The last three batches, and of the other groups those that are worth most."""
+        worth = self.averages(worth)
+        least = 1e-4 * worth[-1]
+        worth[self.groups > self.groups[-1] - 6] = np.inf
+        rows = np.argsort(-worth, kind="stable")[:most]
+        return self.only(np.sort(rows[worth[rows] > least]))
+
     def moved(self, shift: Array, stretch: Array) -> "History":
         return replace(self, points=(self.points - shift) @ np.linalg.inv(stretch).T)
+
+    @property
+    def outer(self) -> Flags:
+        return self.groups % 2 == 1
 
     @cached_property
     def starts(self) -> Integers:
@@ -50,14 +60,16 @@ class History:
         """Gives each row the value of its group."""
         return np.repeat(values, self.sizes, axis=-1)
 
+    def averages(self, values: Array) -> Array:
+        """Gives each row the average over its group."""
+        return self.by_row(self.sums(values) / self.sizes)
+
     def variances(self, unit: float) -> Array:
         """The noise of each mean, in `unit`s squared, pooled over just enough neighbouring groups."""
-        freedoms = self.freedoms[self.starts]
-        counts = np.minimum(freedoms, _POOLED_FREEDOM)
-        squares = counts * np.minimum(self.noises[self.starts] / unit, 1e60) ** 2
+        freedoms = np.minimum(self.freedoms[self.starts], tuning.POOLED_FREEDOM)
+        with np.errstate(over="ignore"):
+            squares = np.minimum(self.noises[self.starts] / unit, 1e60) ** 2
         ends = np.cumsum(freedoms)
         between = (ends - freedoms)[:, None] - ends  # the freedom that lies between two groups
-        near = np.maximum(between, between.T) + freedoms[:, None] <= tuning.POOL
-        apart = np.abs(np.subtract.outer(self.groups[self.starts], self.groups[self.starts]))
-        near |= (apart <= 2 * tuning.NEIGH) & (apart % 2 == 0)
-        return self.by_row(near @ squares / np.maximum(near @ counts, 1e-9)) / self.repeats
+        near = np.maximum(between, between.T) + freedoms[:, None] < tuning.POOLED_FREEDOM
+        return self.by_row(near @ (freedoms * squares) / np.maximum(near @ freedoms, 1e-9)) / self.repeats

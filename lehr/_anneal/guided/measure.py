@@ -10,6 +10,7 @@ from lehr._solver.batch import Answers
 
 ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
 _PENALTY_JUMP = 1e8  # a top value this many spreads above all the others is a penalty, not a measure
+_LARGEST = 1e300  # leaves room for sums
 _STATED_FREEDOM = 50.0  # a stated error counts as a well-measured one
 
 
@@ -28,6 +29,7 @@ def same(first: Array | float, second: Array | float) -> bool:
 
 def bounded(means: Array) -> Array:
     """The means, with failures and penalties put just above the rest. At least one has a value."""
+    means = np.clip(means, -_LARGEST, _LARGEST)
     levels = np.unique(means[np.isfinite(means)])
     low, top = levels[0], levels[-1]
     if len(levels) > 1 and top / _PENALTY_JUMP > max(levels[-2] - low, abs(levels[-2])) > 0:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lehr._anneal.guided import schedule
+from lehr._anneal.guided import tuning
 from lehr._anneal.guided.annealing import Annealing
-from lehr._anneal.guided.descent import Descent, step_cost
+from lehr._anneal.guided.descent import Descent
+from lehr._anneal.guided.design import most_points
 from lehr._anneal.guided.findings import Findings
 from lehr._anneal.guided.luck import Luck
 from lehr._anneal.guided.quadratic import Quadratic
@@ -28,32 +29,24 @@ class Guided:
     def begin(self, rng: np.random.Generator) -> State:
         geometry, start = self.task.geometry, self.task.start
         dimension = geometry.free_dimension
+        # Far more strands walk than are queried, to round by. Under membership their steps are not free.
         count = 8 * dimension + 20 if geometry.has_membership else max(15 * min(dimension, 80), 100)
-        frame, positions = warm_start(geometry, start, max(count, schedule.most_points(dimension)), rng)
+        frame, positions = warm_start(geometry, start, max(count, most_points(dimension)), rng)
         strands = Strands(frame, positions, Quadratic.zero(dimension))
         if start is not None and not geometry.has_membership:
             for _ in range(2):
-                strands = strands.towards(strands.around(start, 0.7), geometry, rng)[0]
-        return State(
-            strands,
-            geometry.centre if start is None else start,
-            Findings(self.task.noise or 0.0),
-            Luck.untested(dimension),
-        )
+                strands = strands.towards(strands.around(start, tuning.START_WIDTH), geometry, rng)[0]
+        first = geometry.centre if start is None else start
+        return State(strands, first, Findings(first, noise=self.task.noise or 0.0), Luck.untested(dimension))
 
     def advance(self, state: State, turn: Turn) -> Asking[tuple[State, Reading]]:
-        geometry, before = self.task.geometry, state
-        if state.tangents is not None and turn.left > step_cost(geometry.free_dimension):
+        geometry, begun = self.task.geometry, bool(state.temperature)
+        if state.tangents is not None:
             state, reading = yield from Descent(self.task, turn, state, state.tangents).epoch()
-        elif state.tangents is not None and state.tangents.drawn > 2:
-            findings = state.findings
-            gap = state.tangents.gap if findings.convex else None
-            reading = Reading(findings.best, findings.best_value, gap_estimate=gap, noise=0.0, stop="budget")
         else:
-            state, reading = yield from Annealing(self.task, turn).epoch(replace(state, tangents=None))
-            if state.temperature and not (
-                before.temperature or state.findings.noise or geometry.has_membership
-            ):
+            state, reading = yield from Annealing(self.task, turn).epoch(state)
+            # Planes get one chance, as soon as values differ. Their steps need walls that are known.
+            if state.temperature and not (begun or state.findings.noise or geometry.has_membership):
                 state = replace(state, tangents=Tangents.none(geometry.free_dimension))
         if not state.findings.convex:
             reading = replace(reading, remarks=(_NOT_CONVEX, *reading.remarks))

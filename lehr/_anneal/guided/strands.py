@@ -28,6 +28,9 @@ class Strands:
         moving = spread > 0
         return float(np.finfo(float).eps * (1 + np.max(np.abs(self.frame.origin[moving]) / spread[moving])))
 
+    def point(self, strand: int, geometry: Geometry) -> Array:
+        return geometry.points(self.frame, self.positions[strand])
+
     def around(self, point: Array, width: float) -> Quadratic:
         """The target of a normal density about a point, `width` times as wide as the strands."""
         return Quadratic(-self.frame.coordinates(point), np.eye(self.positions.shape[1])).scaled(width**-2)

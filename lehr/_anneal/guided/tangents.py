@@ -1,131 +1,138 @@
 """The model of an exact convex objective: it lies above each of its tangent planes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from lehr._anneal.guided import tuning
-from lehr._arrays import Array
+from lehr._anneal.guided.measure import ROUNDING
+from lehr._arrays import Array, Flags, Integers
 from lehr._body.quadratic import rooted_minimiser
 from lehr._body.region import Ellipsoid, Region
 
-_PLANES_PER_DIMENSION = 8
-_SLOPE_ERROR = 1e-3  # a plane that is wrong by more than this share of its rise is refuted
-
 
 @dataclass(frozen=True, eq=False)
-class Tangents:
-    """In the strands' frame, and in a `unit` of the objective that keeps the numbers in range."""
+class Planes:
+    """A row for each, in the strands' frame."""
 
     points: Array
     values: Array
     slopes: Array
     errors: Array  # of the slopes
+
+    def joined(self, more: "Planes") -> "Planes":
+        names = [field.name for field in fields(self)]
+        return Planes(*(np.concatenate([getattr(self, name), getattr(more, name)]) for name in names))
+
+    def only(self, rows: Flags | Integers) -> "Planes":
+        return Planes(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def heights(self, z: Array) -> Array:
+        return self.values + (self.slopes * (z - self.points)).sum(1)
+
+    def exceed(self, z: Array, value: Array | float) -> Flags:
+        """Which lie above the objective, by more than their error: many at one point, or one at many."""
+        margins = self.errors * (np.linalg.norm(z - self.points, axis=1) + 1e-6) + ROUNDING * np.abs(value)
+        return self.heights(z) - value > margins
+
+
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    planes: Planes
     curvature: Array  # a quasi-Newton estimate, which sets the length of a step
-    gap: float  # how far the planes let the objective fall below the best value
+    gap: float = 0.0  # how far the planes let the objective fall below the best value
     drawn: int = 0
     refuted: int = 0
     stalled: int = 0  # steps in a row that lowered neither the best value nor the gap
-    checked: int | None = None  # queries spent on doubting it, once the walk has converged
+    doubted: int | None = None  # queries spent on checking the result, once the steps have converged
 
     @classmethod
     def none(cls, dimension: int) -> "Tangents":
         empty = np.zeros((0, dimension))
-        return cls(empty, np.zeros(0), empty, np.zeros(0), np.eye(dimension), 0.0)
+        return cls(Planes(empty, np.zeros(0), empty, np.zeros(0)), np.eye(dimension))
 
-    def heights(self, z: Array) -> Array:
-        return self.values + np.einsum("ij,ij->i", self.slopes, z - self.points)
+    @property
+    def sound(self) -> bool:
+        return self.refuted <= 2 + tuning.REFUTED_SHARE * self.drawn
 
     def below(self, z: Array, value: float) -> "Tangents":
         """Without the planes that a value refutes."""
-        kept = self.heights(z) - value <= _tolerance(self.errors, z - self.points, value)
-        if kept.all():
-            return self
-        return replace(self._only(kept), refuted=self.refuted + 1)
+        wrong = self.planes.exceed(z, value)
+        return replace(self, planes=self.planes.only(~wrong), refuted=self.refuted + int(wrong.any()))
 
-    def touching(
-        self, z: Array, value: float, slope: Array, error: float, best: Array, best_value: float
-    ) -> "Tangents":
-        """With one more plane, which also tells the curvature."""
-        curvature, refuted = np.linalg.norm(slope) * np.eye(len(z)), False
-        if len(self.values):
-            nearest = np.argmin(np.linalg.norm(self.points - best, axis=1))
-            step, change = z - self.points[nearest], slope - self.slopes[nearest]
-            curvature = _updated(self.curvature, step, change, first=self.drawn == 1)
-            offsets = np.vstack([self.points, best]) - z
-            others = np.append(self.values, best_value)
-            refuted = (value + offsets @ slope - others > _tolerance(error, offsets, value)).any()
-        loosest = np.argsort(-self.heights(best))[_PLANES_PER_DIMENSION * (len(z) + 2) :]
-        kept = self._only(~np.isin(np.arange(len(self.values)), loosest))
+    def with_plane(self, plane: Planes, best: Array, best_value: float) -> "Tangents":
+        planes, dimension = self.planes, len(best)
+        if not len(planes.values):
+            curvature = np.linalg.norm(plane.slopes) * np.eye(dimension)
+            return replace(self, planes=plane, curvature=curvature, drawn=self.drawn + 1)
+        nearest = np.argmin(np.linalg.norm(planes.points - best, axis=1))
+        step, change = plane.points[0] - planes.points[nearest], plane.slopes[0] - planes.slopes[nearest]
+        curvature = self.curvature
+        if self.drawn == 1 and step @ change > 0:
+            curvature = tuning.FIRST * np.eye(dimension) * (step @ change) / (step @ step)
+        wrong = plane.exceed(np.vstack([planes.points, best]), np.append(planes.values, best_value)).any()
+        highest = np.sort(np.argsort(-planes.heights(best))[: tuning.PLANES * (dimension + 2)])
         return replace(
             self,
-            points=np.vstack([kept.points, z]),
-            values=np.append(kept.values, value),
-            slopes=np.vstack([kept.slopes, slope]),
-            errors=np.append(kept.errors, error),
-            curvature=curvature,
+            planes=planes.only(highest).joined(plane),
+            curvature=_updated(curvature, step, change),
             drawn=self.drawn + 1,
-            refuted=self.refuted + int(refuted),
+            refuted=self.refuted + int(wrong),
         )
 
     def step(self, region: Region, best: Array, best_value: float, curvature: Array) -> tuple[Array, float]:
-        """The d that minimises the highest plane at best + d, plus d·curvature·d/2; and the plane's fall."""
-        # In (d, t), with t above every plane. A slight curvature in t makes it a least-distance problem.
-        unit = 10 * self.gap
-        slack = np.abs(best_value - self.heights(best))
-        # Measured from a point strictly inside, which a curved wall needs.
-        inward = -best * np.clip(self.gap / np.linalg.norm(self.slopes[np.argmin(slack)]), 1e-10, 0.1)
-        inward *= bool(region.ellipsoids)
-        heights = (self.slopes @ inward - slack) / unit
-        above = heights.max() + 0.1
-        planes = np.c_[self.slopes / unit, -np.ones(len(slack))]
+        """The d that minimises the highest plane at best + d, plus d·curvature·d/2; and the planes' fall.
+
+        It is solved in (d, t), with t above every plane and slightly curved, from a point strictly inside.
+        """
+        unit, slopes = 10 * self.gap, self.planes.slopes
+        slacks = np.abs(best_value - self.planes.heights(best))  # a plane that is too high counts as too low
+        inward = np.zeros(len(best))
+        if region.ellipsoids:
+            inward = -best * np.clip(self.gap / np.linalg.norm(slopes[np.argmin(slacks)]), 1e-10, 0.1)
+        heights, origin = (slopes @ inward - slacks) / unit, best + inward
         lifted = Region(
-            np.vstack([planes, np.c_[region.normals, np.zeros(len(region.limits))]]),
-            np.concatenate([above - heights, region.limits - region.normals @ (best + inward)]),
-            tuple(
-                Ellipsoid(np.c_[part.matrix, np.zeros(len(part.matrix))], part.images(best + inward))
-                for part in region.ellipsoids
-            ),
+            np.vstack([_widened(slopes / unit, -1), _widened(region.normals, 0)]),
+            np.concatenate([heights.max() + 0.1 - heights, region.limits - region.normals @ origin]),
+            tuple(Ellipsoid(_widened(part.matrix, 0), part.images(origin)) for part in region.ellipsoids),
         )
         root = block_diag(np.linalg.cholesky(curvature / unit).T, 0.1)
         step = inward + rooted_minimiser(lifted, np.append(curvature @ inward / unit, 1), root)[:-1]
-        return step, float((slack - self.slopes @ step).min())
+        return step, float((slacks - slopes @ step).min())
 
-    def _only(self, rows: Array) -> "Tangents":
-        return replace(
-            self,
-            points=self.points[rows],
-            values=self.values[rows],
-            slopes=self.slopes[rows],
-            errors=self.errors[rows],
-        )
+    def bounded(self, region: Region, best: Array, best_value: float, resolution: float) -> "Tangents":
+        """With its gap. A slight curvature, of a size with the gap itself, stands in for a linear program."""
+        tangents = replace(self, gap=self.gap or float(np.linalg.norm(self.planes.slopes[-1])) * len(best))
+        for _ in range(4):
+            before = tangents.gap
+            _, fall = tangents.step(
+                region, best, best_value, 1e-3 * before / len(best) ** 2 * np.eye(len(best))
+            )
+            tangents = replace(tangents, gap=max(fall, 0) + 0.01 * before + resolution)
+            if 0.1 < tangents.gap / before < 10:
+                break
+        return tangents
 
 
-def _tolerance(errors: Array | float, offsets: Array, value: float) -> Array:
-    return errors * (np.linalg.norm(offsets, axis=-1) + 1e-6) + 1e-13 * abs(value)
+def _widened(matrix: Array, column: float) -> Array:
+    return np.column_stack([matrix, np.full(len(matrix), float(column))])
 
 
-def _updated(curvature: Array, step: Array, change: Array, first: bool) -> Array:
+def _updated(curvature: Array, step: Array, change: Array) -> Array:
     """The symmetric rank-one update where it keeps the curvature positive, else Powell's damped BFGS."""
-    if first and step @ change > 0:
-        curvature = np.eye(len(step)) * (step @ change) / (step @ step)
     expected = curvature @ step
-    bend = step @ expected
+    bend, error = step @ expected, change - expected
     if not bend > 0:
         return curvature
-    error = change - expected
-    if tuning.SR1 and abs(error @ step) > tuning.SR1 * np.linalg.norm(error) * np.linalg.norm(step):
-        candidate = curvature + np.outer(error, error / (error @ step))
-        if error @ step > 0 or np.linalg.eigvalsh(candidate - 0.1 * curvature)[0] > 0:
-            return _conditioned(candidate)
-    if step @ change < 0.1 * bend:
-        change = expected + error * (0.9 * bend / (bend - step @ change))
-    return _conditioned(
-        curvature + np.outer(change, change / (step @ change)) - np.outer(expected, expected / bend)
-    )
-
-
-def _conditioned(curvature: Array) -> Array:
-    values, axes = np.linalg.eigh(curvature)
-    return axes * np.maximum(values, 1e-12 * np.abs(values).max()) @ axes.T
+    updated = None
+    if abs(error @ step) > tuning.SKIP * np.linalg.norm(error) * np.linalg.norm(step):
+        updated = curvature + np.outer(error, error / (error @ step))
+    if updated is None or (
+        error @ step < 0 and np.linalg.eigvalsh(updated - tuning.KEEP * curvature)[0] <= 0
+    ):
+        if step @ change < 0.1 * bend:
+            change = expected + error * (0.9 * bend / (bend - step @ change))
+        updated = curvature + np.outer(change, change / (step @ change)) - np.outer(expected, expected / bend)
+    bends, axes = np.linalg.eigh(updated)
+    return axes * np.maximum(bends, 1e-12 * np.abs(bends).max()) @ axes.T

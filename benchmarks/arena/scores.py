@@ -1,0 +1,79 @@
+"""Tables of accuracy, and of how honest the results are about it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.arena.problems import Problem
+from benchmarks.arena.referee import Played, play
+
+PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
+_LOST = 10  # a run that ends this many times further out than the best peer's median is lost
+
+
+def suite_table(suite: str, problems: dict[str, Problem], seeds: int) -> None:
+    """A row's ratio is our median over that of the best peer setting, picked for the row in hindsight."""
+    unit = "gap" if suite == "noisy" else "queries"
+    print(
+        f"\n| {suite} | lehr ({unit}) | best peer | which | ratio | worst seed |\n|---|---|---|---|---|---|"
+    )
+    ratios, lost, honesty = [], 0, Honesty()
+    for name, problem in problems.items():
+        runs = [play(problem, seed) for seed in range(seeds)]
+        best, label = min(
+            (figure, label) for label, figure in PEERS[suite][name].items() if figure is not None
+        )
+        resolution = 1e-9 * (1 + abs(problem.optimum))
+        scores = np.array([run.score for run in runs])
+        each = (scores + resolution) / (best + resolution)
+        ratios.append(np.median(each))
+        lost += int((each > _LOST).sum())
+        honesty.add(problem, runs)
+        figures = f"{np.median(scores):.3g} | {best:.3g} | {label} | {ratios[-1]:.2f} | {each.max():.2f}"
+        print(f"| {name} | {figures} |", flush=True)
+    mean = np.exp(np.log(np.clip(ratios, 0.1, 100)).mean())
+    print(
+        f"\n{suite}: score {mean:.2f}, worst row {max(ratios):.2f}, {lost} lost of {seeds * len(ratios)} runs"
+    )
+    honesty.report()
+
+
+def kinds_table(problems: dict[str, Problem], seeds: int) -> None:
+    print(
+        "\n| kind | queries | gap after one epoch | median gap | worst gap | called not convex |\n|---|---|---|---|---|---|"
+    )
+    honesty = Honesty()
+    for name, problem in problems.items():
+        runs = [play(problem, seed) for seed in range(seeds)]
+        results = [run.result for run in runs if run.result]
+        scores, queries = [run.score for run in runs], np.median([result.queries for result in results])
+        first = np.median([problem.gap(result.epochs[0].x) for result in results])
+        warned = sum("not look convex" in result.message for result in results)
+        figures = f"{first:.2g} | {np.median(scores):.2g} | {max(scores):.2g} | {warned} of {seeds}"
+        print(f"| {name} | {queries:,.0f} | {figures} |", flush=True)
+        honesty.add(problem, runs)
+    honesty.report()
+
+
+class Honesty:
+    """How often `interval` holds the true value, and `gap_estimate` the true gap, in noisy runs."""
+
+    def __init__(self) -> None:
+        self.held: list[bool] = []
+        self.cautions: list[float] = []
+
+    def add(self, problem: Problem, runs: list[Played]) -> None:
+        for run in runs:
+            if run.result is None or not run.result.epochs[-1].noise:
+                continue
+            low, high = run.result.interval or (np.inf, -np.inf)
+            self.held.append(low <= problem.value(run.result.x[None])[0] <= high)
+            self.cautions.append((run.result.gap_estimate or 0) / max(run.score, 1e-300))
+
+    def report(self) -> None:
+        if self.held:
+            cautions = np.array(self.cautions)
+            print(f"the interval held the true value in {np.mean(self.held):.1%} of {len(self.held)} runs")
+            print(f"gap_estimate was at least the gap in {np.mean(cautions >= 1):.1%}", end=", ")
+            print(f"and a median of {np.median(cautions):.1f} times it")

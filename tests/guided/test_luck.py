@@ -1,0 +1,51 @@
+"""Noise that shows in a value is taken out only if its odds do not depend on the point."""
+
+import numpy as np
+import pytest
+
+from lehr._anneal.guided.luck import Luck, luck_of, without
+from lehr._solver.batch import Answers
+
+SHAPE = (25, 40)
+RUNS = 30
+
+
+def batch(rng, noise):
+    points = rng.normal(size=(SHAPE[0], 3))
+    return points, Answers.of_values((points**2).sum(1, keepdims=True) / 10 + noise(points))
+
+
+def found_blind(rng, noise):
+    test = Luck.untested(3)
+    for _ in range(10):
+        points, answers = batch(rng, noise)
+        if (luck := luck_of(answers)) is not None:
+            test = test.tested(luck, points, points)
+    assert test.queries
+    return test.is_blind(budget=10_000)
+
+
+@pytest.mark.parametrize("kind", ["scenarios", "tails"])
+def test_blind_luck_is_taken_out(kind):
+    rng = np.random.default_rng(0)
+
+    def noise(_):
+        return rng.choice([-100, 0, 70], SHAPE) if kind == "scenarios" else rng.standard_t(1.5, SHAPE)
+
+    assert sum(not found_blind(rng, noise) for _ in range(RUNS)) <= 0.01 * RUNS + 3 * np.sqrt(0.01 * RUNS)
+    _, answers = batch(rng, noise)
+    assert without(luck_of(answers), answers).stderr.mean() < answers.stderr.mean() / 2
+
+
+@pytest.mark.parametrize(
+    "odds", [lambda X: 0.1 + 0.02 * X[:, :1], lambda X: 0.05 + 0.02 * (X**2).sum(1)[:, None]]
+)
+def test_luck_whose_odds_depend_on_the_point_is_kept(odds):
+    rng = np.random.default_rng(0)
+    assert not any(found_blind(rng, lambda X: 100 * (rng.random(SHAPE) < odds(X))) for _ in range(5))
+
+
+def test_normal_noise_and_bare_outcomes_have_none():
+    rng = np.random.default_rng(0)
+    assert luck_of(batch(rng, lambda _: rng.normal(size=SHAPE))[1]) is None
+    assert luck_of(Answers.of_values(1.0 * (rng.random(SHAPE) < 0.3))) is None
