@@ -107,9 +107,9 @@ class Lease:
         """That the job has spent running or waiting, under all its owners."""
         return time.monotonic() - self._origin
 
-    def claim(self, lease_seconds: float) -> bool | None:
+    def claim(self, lease_seconds: float, isolated: bool = False) -> bool | None:
         """Whether the job is suspected of killing workers; None if it is not to be had."""
-        if (claimed := self.call("claim", lease=lease_seconds)) is None:
+        if (claimed := self.call("claim", lease=lease_seconds, isolated=isolated)) is None:
             return None
         self._origin = time.monotonic() - float(claimed[0])
         return bool(claimed[1])

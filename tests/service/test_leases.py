@@ -32,10 +32,10 @@ def make_due(store, job):
     store.redis.zadd("lehr:due", {job: 0})
 
 
-def claim(store, job, fence):
+def claim(store, job, fence, isolated=True):
     sweep(store)
     lease = Lease(store, job, fence)
-    return lease, lease.claim(LEASE)
+    return lease, lease.claim(LEASE, isolated)
 
 
 def test_a_message_that_comes_twice_makes_one_owner(store, job):
@@ -78,6 +78,14 @@ def test_lost_workers_make_a_job_a_suspect_and_then_fail_it(idle, store, job):
         sweep(store)
     assert suspicions == [False, False, True, True, True]
     assert idle.get(job)["error"]["code"] == "worker_lost"
+
+
+def test_a_suspect_is_not_blamed_before_its_own_process_has_begun(idle, store, job):
+    for turn in range(10):
+        claim(store, job, f"owner{turn}", isolated=False)
+        make_due(store, job)
+        sweep(store)
+    assert idle.get(job)["status"] == "queued"
 
 
 def test_the_time_that_a_worker_was_dead_is_not_the_jobs(store, job):

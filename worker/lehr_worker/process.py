@@ -49,11 +49,11 @@ def serve(settings: Settings, name: str) -> None:
 def run_isolated(settings: Settings, job: str, fence: str) -> None:
     store = WorkerStore(settings.redis_url)
     keeper = Keeper(store, settings)
-    stop = _stop_on_signals(keeper, settings)
+    _stop_on_signals(keeper, settings)
 
     def follow_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        stop.set()
+        os.read(sys.stdin.fileno(), 1)  # returns when the parent has died
+        os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
     keeper.start()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -31,7 +32,9 @@ class Worker:
     def run(self, job: str, fence: str | None = None) -> None:
         """With a `fence`, this is the process in which another worker has isolated the job."""
         lease = Lease(self._store, job, fence or secrets.token_hex(8))
-        if self._keeper.stopping or (suspect := lease.claim(self._settings.lease_seconds)) is None:
+        if self._keeper.stopping:
+            return
+        if (suspect := lease.claim(self._settings.lease_seconds, isolated=fence is not None)) is None:
             return
         job_log(job).debug("taken")
         try:
@@ -101,11 +104,11 @@ class Worker:
 
     def _supervise(self, lease: Lease) -> int:
         command = [sys.executable, "-P", "-m", "lehr_worker", "--isolated", lease.job, lease.fence]
-        with subprocess.Popen(
-            command + ["--local"] * self._settings.guard.local, stdin=subprocess.PIPE
-        ) as child:
+        command += ["--local"] * self._settings.guard.local
+        with subprocess.Popen(command, stdin=subprocess.PIPE) as child:
             lease.in_flight = True  # it may be, for all that this process knows
-            while child.poll() is None and not self._keeper.stopping:
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(0.2)
-        return child.returncode  # the end of its input has told it to stop, as it would if this process died
+            while child.poll() is None:
+                if self._keeper.stopping:
+                    child.terminate()
+                time.sleep(0.1)
+        return 0 if self._keeper.stopping else child.returncode

@@ -33,10 +33,10 @@ local function let_go(job, delay)
 end
 
 -- Jobs share a worker's process, so one that was running when it died is only a suspect.
-local function lose(job, cause)
+local function lose(job, cause, blameless)
   if wanted(job) == 1 then
     count('recoveries')
-    local losses = redis.call('HINCRBY', job.key, 'losses', 1)
+    local losses = redis.call('HINCRBY', job.key, 'losses', blameless and 0 or 1)
     if losses >= FAIL_AT then
       local message = 'Its worker died %d times in a row with no progress in between; the last time, %s. '
         .. 'It may need more memory than a worker has. Resume it to try again.'
@@ -73,6 +73,8 @@ function operations.claim()
     schedule(job, arguments.lease)
   end
   local suspect = get(job, 'suspect') and tonumber(job.losses) > 0
+  -- A suspect waits for a process of its own, and until then cannot be what kills a worker.
+  if suspect and not arguments.isolated then set(job, 'unbegun', 1) else unset(job, 'unbegun') end
   return {tostring(seconds(job)), suspect and 1 or 0}
 end
 
@@ -130,7 +132,7 @@ function operations.sweep()
       if not spare_owners then
         if wanted(job) == 1 then table.insert(lapsed, id) end
         stop_clock(job, redis.call('ZSCORE', 'lehr:due', id) - arguments.lease + arguments.beat)
-        lose(job, 'it stopped renewing its lease')
+        lose(job, 'it stopped renewing its lease', get(job, 'unbegun'))
       end
     else
       if now - (job.sent or 0) >= resend_after then
