@@ -12,8 +12,7 @@ import numpy as np
 import lehr
 
 VARIABLES = 64
-# Some decisions are clear and some very close, so at any length of run a few are still in doubt.
-MEAN_COST = np.geomspace(1e-3, 1, VARIABLES)
+MEAN_COST = np.linspace(0, 0.5, VARIABLES)  # a peer's own differs by up to 1, so many pull the wrong way
 
 
 def ring(peers):

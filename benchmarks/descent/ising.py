@@ -10,12 +10,12 @@ from scipy.special import expit
 import lehr
 from benchmarks.descent.exact import ExactIsing, papers_data, read_votes
 
-RHO, REPETITIONS, STEPS = 1 / 16, 10, 300
+RHO, REPETITIONS, STEPS = 1 / 16, 10, 500
 METHODS = ("robust", "basic", "random", "last", "proximal", "accelerated")
 SCHEDULES = {
     "10 samples": {"schedule": "constant"},
     "10(1 + log k)": {"schedule": "logarithmic"},
-    "10k": {"schedule": "polynomial", "power": 1},
+    "10k^¾": {"schedule": "polynomial", "power": 0.75},
 }
 
 
@@ -48,14 +48,14 @@ def defaults(folder):
         print(f"votes, rho {rho:g}, worst of 5 seeds: {gap:.4f}; {wrong} of 120 pairs differ as edge or zero")
 
 
-def papers_curve(spins, least, method, schedule, sampler):
-    """With the paper's step size β/(G√k), for β = 1 and the G of its Lemma 3."""
+def papers_curve(spins, least, method, schedule):
+    """With the paper's sampler, and its step size β/(G√k), for β = 1 and the G of its Lemma 3."""
     variables, moments = spins.shape[1], spins.T @ spins / len(spins) - np.eye(spins.shape[1])
     lipschitz = variables * np.hypot(
         1 + np.abs(moments).max(), (1 + np.abs(spins.mean(0)).max()) / variables**0.5
     )
     settings = {"type": method, "steps": STEPS, "step": 1 / lipschitz, "samples": 10, **schedule}
-    fit = lehr.fit_ising(spins, rho=RHO, method=settings, sampler=sampler, seed=0)
+    fit = lehr.fit_ising(spins, rho=RHO, method=settings, sampler="mean_field", seed=0)
     return [(epoch.figures["steps"], epoch.value - least) for epoch in fit.epochs]
 
 
@@ -63,17 +63,15 @@ def plot(path):
     import matplotlib.pyplot as plt
 
     cases = list(problems())
-    figure, panels = plt.subplots(2, 3, figsize=(10, 6), sharex=True, sharey=True, layout="constrained")
-    for row, sampler in zip(panels, ("mean_field", "gibbs"), strict=True):
-        for panel, (title, schedule) in zip(row, SCHEDULES.items(), strict=True):
-            for method in METHODS:
-                curves = np.mean([papers_curve(*case, method, schedule, sampler) for case in cases], 0)
-                panel.semilogy(*curves.T, label=method)
-                print(f"{sampler:11}{title:15}{method:12}{curves[-1, 1]:.3f}", flush=True)
-            panel.set(title=f"{sampler}, {title}")
-        row[0].set(ylabel="objective above the optimum")
-    panels[1, 1].set(xlabel="step k")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure, panels = plt.subplots(1, 3, figsize=(10, 3.6), sharey=True, layout="constrained")
+    for panel, (title, schedule) in zip(panels, SCHEDULES.items(), strict=True):
+        for method in METHODS:
+            curves = np.mean([papers_curve(*case, method, schedule) for case in cases], 0)
+            panel.semilogy(*curves.T, label=method)
+            print(f"{title:15}{method:12}{curves[-1, 1]:.3f}", flush=True)
+        panel.set(title=title, xlabel="step k")
+    panels[0].set(ylabel="objective above the optimum")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=85)
 
 

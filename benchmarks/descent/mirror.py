@@ -10,7 +10,7 @@ import lehr
 from examples import autoregressive, token_walk
 
 REPETITIONS = 3
-LENGTHS = (1000, 4000, 16_000, 64_000)
+LENGTHS = (500, 2000, 8000, 32_000)
 
 
 def slope(lengths, errors):

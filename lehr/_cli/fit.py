@@ -13,7 +13,7 @@ from lehr._cli.text import counted, facts, number, table
 from lehr._client.client import Client
 from lehr._errors import InputError
 
-MOST_EDGES_SHOWN = 20
+MOST_EDGES_SHOWN, MOST_NAMES_SHOWN = 20, 8
 Command = Callable[..., None]
 
 
@@ -149,7 +149,8 @@ def _fit_here(spec: Any, as_json: bool) -> None:
         print_json(result)
         return
     model = result["fit"]
-    summary = {"data": f"{counted(len(spec.data), 'row')} of {counted(len(model['names']), 'variable')}"}
+    names = ", ".join(model["names"][:MOST_NAMES_SHOWN]) + ", …" * (len(model["names"]) > MOST_NAMES_SHOWN)
+    summary = {"data": f"{len(spec.data):,} rows of {counted(len(model['names']), 'variable')}: {names}"}
     closing = {"seed": str(result["seed"]), "message": result["message"]}
     if spec.kind == "fit_ising":
         edges = _edges(model)

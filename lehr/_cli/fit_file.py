@@ -43,11 +43,11 @@ def _named(table: Table, name: str) -> str:
 
 
 def _all_but_an_index(table: Table) -> list[str]:
-    first, *others = table.names
-    if others and table.has_header and first.lower() in _INDEX_NAMES:
-        _say(f"Left out the first column ({first}), which labels the rows.")
-        return others
-    return table.names
+    indices = [name for name in table.names if table.has_header and name.lower() in _INDEX_NAMES]
+    if not indices or len(table.names) == 1:
+        return table.names
+    _say(f"Left out {indices[0]!r}, which labels the rows.")
+    return [name for name in table.names if name != indices[0]]
 
 
 def _numbers(table: Table, name: str) -> list[float | None]:

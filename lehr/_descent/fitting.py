@@ -65,7 +65,7 @@ def ending(plan: Plan, iterate: Iterate, residual: float, settled: float) -> dic
     if iterate.steps < plan.steps:
         return {"remarks": (f"The fit took {iterate.steps:,} of its {plan.steps:,} steps.",)}
     if residual <= settled:
-        return {"stop": "converged"}
+        return {"stop": "converged", "remarks": (f"Its residual is {residual:.2g}, within {settled:g}.",)}
     remark = (
         f"The fit has not settled after {plan.steps:,} steps: its residual is {residual:.2g}, above "
         f"{settled:g}. Its budget is the method's `steps` and `samples`."

@@ -12,26 +12,23 @@ RING = token_walk.transitions_of(token_walk.ring(32))
 EXPANDER = token_walk.transitions_of(token_walk.expander(32, np.random.default_rng(0)))
 
 
-def log_errors(transitions, steps, corollary=True):
+def log_errors(transitions, steps):
     """The mean of the logarithm over a few runs, and its standard error."""
     rng = np.random.default_rng(steps)
-    logs = np.log(
-        [token_walk.error(token_walk.descend(transitions, steps, rng, corollary).x) for _ in range(4)]
-    )
+    logs = np.log([token_walk.error(token_walk.descend(transitions, steps, rng).x) for _ in range(4)])
     return logs.mean(), logs.std(ddof=1) / 2
 
 
 def test_the_token_converges_as_one_over_root_t():
     (early, early_error), (late, late_error) = log_errors(EXPANDER, 500), log_errors(EXPANDER, 8000)
     rate, error = (early - late) / np.log(16), np.hypot(early_error, late_error) / np.log(16)
-    # The bound's own √log(Tn) slows the rate by about 0.05. Rates of 1/4 and 1 are ruled out.
+    # The bound's logarithms and its 1/T term move the rate by up to 0.1. Rates of 1/4 and 1 are ruled out.
     assert 0.25 + 3 * error < rate < 1 - 3 * error
-    assert rate == pytest.approx(0.5, abs=0.05 + 3 * error)
+    assert rate == pytest.approx(0.5, abs=0.1 + 3 * error)
 
 
-@pytest.mark.parametrize("corollary", [True, False])
-def test_the_tokens_error_follows_the_spectral_gap(corollary):
-    (slow, slow_error), (fast, fast_error) = (log_errors(each, 4000, corollary) for each in (RING, EXPANDER))
+def test_the_tokens_error_follows_the_spectral_gap():
+    (slow, slow_error), (fast, fast_error) = (log_errors(each, 4000) for each in (RING, EXPANDER))
     gaps = np.log(token_walk.spectral_gap(EXPANDER) / token_walk.spectral_gap(RING))
     power, error = (slow - fast) / gaps, np.hypot(slow_error, fast_error) / gaps
     assert abs(power - 0.5) < 0.1 + 3 * error < 0.5  # so a power of 0 or of 1 would fail

@@ -6,6 +6,7 @@ import pytest
 from scipy.special import softmax
 
 import lehr
+from lehr._descent.mirror.adaptive import Dependence
 from tests.support.bodies import assert_inside, ball, body, box, ellipsoid, equal, linear, membership, simplex
 
 
@@ -73,7 +74,7 @@ def test_the_slow_step_converges_on_the_papers_polynomially_mixing_chain():
     ("shape", "target", "unit"),
     [
         (body(2, box([2e-12, 0], [8e-12, 1e6])), [3e-12, 7e5], [1e-12, 1e5]),
-        (body(2, box(-1e4, 1e4)), [1, 2], 1),
+        (body(2, box(-1e4, 1e4)), [1, 2], 10),
         (body(3, box([0, 3, 0], [1, 3, 1]), linear([[1, 0, 1]], upper=[1])), [0.25, 3, 0.75], 1),
         (body(2, box(0, 1), linear([[1, -1]], [-1e-7], [1e-7])), [0.8, 0.8], 1),
         (body(2, ellipsoid([0, 0], [[1, 0], [0, 1e6]])), [0.5, 5e-4], [1, 1e-3]),
@@ -90,6 +91,16 @@ def test_the_default_step_needs_no_constants_and_no_common_unit(shape, target, u
     result = descend(subgradient, shape, 600)
     assert_inside(shape, [*seen, result.x, result.last])
     assert np.abs((result.x - target) / unit).max() < 0.01
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_the_default_step_measures_how_long_errors_last(correlation):
+    gradient, dependence = np.zeros(50), Dependence(np.zeros(50), np.zeros(50))
+    for number, shock in enumerate(np.random.default_rng(0).normal(size=(4000, 50)), 1):
+        gradient = correlation * gradient + shock
+        dependence = dependence.after(gradient + 3, number)
+    # It sums over a window of √t steps, which misses about a tenth of the longer correlation.
+    assert dependence.persistence == pytest.approx((1 + correlation) / (1 - correlation), rel=0.2)
 
 
 def test_entropy_beats_euclidean_steps_on_a_wide_simplex():

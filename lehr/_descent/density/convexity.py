@@ -24,27 +24,27 @@ def gram_size(dimension: int, degree: int) -> int:
 
 class SosConvex:
     def __init__(self, monomials: Monomials) -> None:
-        rows: dict[tuple[int, int, Term], int] = defaultdict(count().__next__)  # one for each yᵢyⱼ·monomial
+        rows: dict[tuple[Term, Term], int] = defaultdict(count().__next__)  # one for each yᵢyⱼ·monomial
         entries: list[tuple[float, int, int]] = []
         for column, term in enumerate(monomials.terms):
             # Differentiating twice takes out two factors, in every order.
             for first, second in permutations(range(len(term)), 2):
                 rest = tuple(axis for place, axis in enumerate(term) if place not in (first, second))
-                entries.append((1.0, rows[*sorted((term[first], term[second])), rest], column))
+                entries.append((1.0, rows[_product((term[first],), (term[second],)), rest], column))
         basis = [
-            (axis, term)
+            ((axis,), term)
             for term in terms(monomials.dimension, monomials.degree // 2 - 1)
             for axis in range(monomials.dimension)
         ]
         # Clarabel lists Q's upper triangle by columns, and scales what is off the diagonal by √2.
         triangle = [(left, right) for place, right in enumerate(basis) for left in basis[: place + 1]]
         for column, (left, right) in enumerate(triangle, len(monomials)):
-            row = rows[*sorted((left[0], right[0])), tuple(sorted(left[1] + right[1]))]
+            row = rows[_product(left[0], right[0]), _product(left[1], right[1])]
             weight = (1 if left == right else math.sqrt(2)) / (_size(left[1]) * _size(right[1]))
             entries.append((-weight, row, column))
         weights, *places = zip(*entries, strict=True)
         gram = -sparse.eye(len(triangle), len(monomials) + len(triangle), len(monomials))
-        matching = sparse.diags([_size(term) for *_, term in rows]) @ sparse.coo_matrix((weights, places))
+        matching = sparse.diags([_size(term) for _, term in rows]) @ sparse.coo_matrix((weights, places))
         self._matrix = sparse.vstack([matching, gram], format="csc")
         self._cones = [clarabel.ZeroConeT(len(rows)), clarabel.PSDTriangleConeT(len(basis))]
         self._padding = len(triangle)
@@ -63,6 +63,10 @@ class SosConvex:
             curvature, slope, matrix.sorted_indices(), limits, self._cones, settings
         ).solve()
         return point + units * solution.x[: len(point)] if solution.status in _USABLE else None
+
+
+def _product(left: Term, right: Term) -> Term:
+    return tuple(sorted(left + right))
 
 
 def _size(term: Term) -> float:

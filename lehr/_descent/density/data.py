@@ -19,6 +19,7 @@ MAX_DEGREE = 12  # higher monomials are too alike for double precision
 MAX_COEFFICIENTS = 500  # the samples that a step needs grow with them, and so does the cost of each
 MAX_GRAM = 60  # a projection costs the sixth power of this side, and takes about 2 s here
 _MARGIN = 0.1  # of the data's range, on each side of the default body
+_LARGEST = 1e100  # as for a body
 _THINNEST = 1e-9  # of the data's widest direction; anything thinner is their rounding error
 
 
@@ -60,7 +61,7 @@ def sample_of(data: Any, degree: int, body: BodyLike | None, names: list[str] | 
     whitening[spread > 0] = np.linalg.pinv(frame.basis[spread > 0] / spread[spread > 0, None], rcond=0).T
     whitening[spread > 0] /= spread[spread > 0, None]
     # Rows in order of size keep QR accurate whatever their units.
-    log_volume = np.log(np.abs(np.linalg.qr(frame.basis[np.argsort(-spread)], mode="r").diagonal())).sum()
+    log_volume = np.log(np.abs(np.linalg.qr(frame.basis[np.argsort(-spread)]).R.diagonal())).sum()
     return Sample(
         rows, names_of(names or geometry.names, rows.shape[1]), geometry, frame, whitening, log_volume
     )
@@ -90,7 +91,7 @@ def _out_of_reach(dimension: int, degree: int) -> str | None:
 
 def inside(geometry: Geometry, X: Array) -> Flags:
     constraints = geometry.constraints
-    held = ((constraints.lower <= X) & (constraints.upper >= X) & (np.abs(X) < 1e101)).all(1)
+    held: Flags = np.all((constraints.lower <= X) & (constraints.upper >= X) & (np.abs(X) < _LARGEST), axis=1)
     held[held] = ~constraints.breaches(X[held], TOLERANCE, 1e-3 * geometry.frame.spread).any(1)
     held[held] = geometry.member(X[held])
     return held
@@ -103,7 +104,7 @@ def _numbers(cells: np.ndarray[Any, Any]) -> Array:
         rows = cells.astype(float)
     else:
         rows = np.array([[_number(cell) for cell in row] for row in cells.tolist()])
-    for row, column in np.argwhere(~(np.abs(rows) < 1e99))[:1]:
+    for row, column in np.argwhere(~(np.abs(rows) < _LARGEST))[:1]:
         problem = "is too large" if np.isfinite(rows[row, column]) else "is missing or not a number"
         raise InputError(
             f"{problem} ({cells[row, column]!s:.40}); drop or correct that row", f"data[{row}][{column}]"

@@ -11,7 +11,8 @@ from scipy.special import expit, logit, logsumexp
 from lehr._arrays import Array, Flags
 from lehr._body.region import Region
 from lehr._descent.density.polynomial import Monomials
-from lehr._walk.coordinate import sweep
+from lehr._errors import InputError
+from lehr._walk.coordinate import inside, sweep
 
 # Proposals are logistic. This scale is a little wider than the data, and its tails are heavy enough for
 # weights of finite variance under any log-concave density of variance 1.
@@ -79,20 +80,22 @@ class Density:
     def by_annealing(self, strands: int, stages: int, rng: np.random.Generator) -> tuple[float, float]:
         """Annealed importance sampling, from the logistic draws that fall inside the region."""
         drawn = rng.logistic(0, _SCALE, (_VOLUME_DRAWS * strands, self.region.dimension))
-        inside = np.concatenate([self._holds(block) for block in np.array_split(drawn, _VOLUME_DRAWS)])
-        Z, share = drawn[inside][:strands], inside.mean()
+        held = np.concatenate([self._holds(block) for block in np.array_split(drawn, _VOLUME_DRAWS)])
+        if not held.any():
+            raise InputError(
+                "crowd so many of the body's faces that their density cannot be normalised", "data"
+            )
+        Z, share = drawn[held][:strands], held.mean()
         log_weights = self._log_ratio(Z) / stages
         for stage in range(1, stages):
             Z = self.walk(Z, 1, rng, stage / stages)
             log_weights += self._log_ratio(Z) / stages
         log_mean = logsumexp(log_weights) - np.log(len(Z))
-        variance = np.exp(log_weights - log_mean).var() / len(Z) + (1 - share) / inside.sum()
+        variance = np.exp(log_weights - log_mean).var() / len(Z) + (1 - share) / held.sum()
         return float(log_mean + np.log(share)), float(np.sqrt(variance))
 
     def _holds(self, Z: Array) -> Flags:
-        inside = (self.region.limits >= Z @ self.region.normals.T).all(1)
-        for ellipsoid in self.region.ellipsoids:
-            inside &= (ellipsoid.images(Z) ** 2).sum(1) <= 1
-        if self.region.member is not None and inside.any():
-            inside[inside] = self.region.member(Z[inside])
-        return inside
+        held = inside(self.region, Z)
+        if self.region.member is not None and held.any():
+            held[held] = self.region.member(Z[held])
+        return held

@@ -106,7 +106,7 @@ class DensityDescent:
             return convex, np.inf
         move = target - convex
         length = float(np.sqrt(move @ metric @ move))
-        return convex + move * _TRUST / max(length, _TRUST), -gradient @ move - length**2 / 2
+        return convex + move * _TRUST / max(length, _TRUST), -float(gradient @ move) - length**2 / 2
 
     def _reading(self, state: State, rng: np.random.Generator) -> Reading:
         iterate, plan, sample = state.iterate, self._plan, self._sample
@@ -130,7 +130,7 @@ class DensityDescent:
         }
         return Reading(
             x=answer,
-            value=answer @ self._observed + log_normaliser,
+            value=float(answer @ self._observed) + log_normaliser,
             stderr=stderr,
             figures=figures_of(plan, iterate, residual),
             fit=fit,

@@ -5,6 +5,7 @@ E[xxᵀ] with E[x] on the diagonal, so that the likelihood's gradient is the mod
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from lehr._arrays import Array
@@ -18,13 +19,13 @@ def split(parameters: Array) -> tuple[Array, Array]:
     return parameters - np.diag(fields), fields
 
 
-def joined(couplings: Array, fields: Array) -> Array:
+def joined(couplings: NDArray[np.floating], fields: NDArray[np.floating]) -> Array:
     parameters = couplings.astype(float)
     np.fill_diagonal(parameters, fields)
     return parameters
 
 
-def moments(spins: Array, weights: Array | None = None) -> Array:
+def moments(spins: NDArray[np.floating], weights: Array | None = None) -> Array:
     """Of the rows of `spins`; the weights sum to 1."""
     if weights is None:
         return joined(spins.T @ spins, spins.sum(0)) / len(spins)

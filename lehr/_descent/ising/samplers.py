@@ -36,12 +36,13 @@ def persistent(chains: Chains, parameters: Array, count: int, rng: np.random.Gen
     Metropolis flip of all spins, which only the fields resist.
     """
     couplings, fields = split(parameters)
-    sweeps, total = -(-count // chains.shape[1]), np.zeros(parameters.shape)
-    for _ in range(sweeps):
+    total = np.zeros(parameters.shape)
+    for wanted in range(count, 0, -chains.shape[1]):
         gibbs_sweep(chains, couplings, fields, rng)
         chains *= np.where(rng.logistic(size=chains.shape[1]) > 2 * fields @ chains, -1, 1).astype(np.float32)
-        total += moments(chains.T)
-    return total / sweeps
+        taken = chains.T[:wanted]
+        total += len(taken) / count * moments(taken)
+    return total
 
 
 def mean_field(couplings: Array, fields: Array, rng: np.random.Generator) -> Array:

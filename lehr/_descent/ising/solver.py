@@ -29,6 +29,7 @@ _DELAY = 1 / 40  # of the steps
 _WEAK_RHO, _MOST_STRETCH = 0.03, 3
 _EPOCHS = 20
 _EPOCH_SPINS = 2 * 10**7  # spins drawn in one epoch, which is about half a second
+_OVERHEAD = 30  # the rest of a step costs as much as this many more variables
 _CHECK_SAMPLES, _LAST_CHECK_SAMPLES = 4000, 40_000
 _SETTLED = 0.1  # the residual of a fit within about 0.01 of the optimum, with the check's own error
 _CURVATURE_ROWS, _POWER_ITERATIONS = 2000, 15
@@ -63,7 +64,8 @@ class IsingDescent:
     def begin(self, rng: np.random.Generator) -> State:
         """From the best model with no edges."""
         start = np.diag(np.arctanh(self._means))
-        chains = samplers.independent(self._means, min(self._plan.samples, _MOST_CHAINS), rng)
+        count = min(self._plan.sample_count(self._plan.steps), _MOST_CHAINS)
+        chains = samplers.independent(self._means, count, rng)
         return State(Iterate(start, start), chains, np.zeros(start.shape))
 
     def advance(self, state: State, turn: Turn) -> Asking[tuple[State, Reading]]:
@@ -87,7 +89,7 @@ class IsingDescent:
         plan = self._plan
         steps = min(-(-plan.steps // _EPOCHS), plan.steps - done)
         sweeps = 1 if self._options.sampler == "gibbs" else samplers.PAPER_SWEEPS
-        spins = len(self._means) * max(plan.sample_count(done + steps), _MOST_CHAINS) * sweeps
+        spins = (len(self._means) + _OVERHEAD) * max(plan.sample_count(done + steps), _MOST_CHAINS) * sweeps
         return max(min(steps, _EPOCH_SPINS // spins), 1)
 
     def _moments(

@@ -155,7 +155,7 @@ class Entropy(Scaled):
 
     def distance(self, u: Array, other: Array) -> float:
         """The root of the divergence, both ways."""
-        return math.sqrt(max((u - other) @ np.log(u / other), 0))
+        return math.sqrt(max(float((u - other) @ np.log(u / other)), 0))
 
     def radius(self, rng: np.random.Generator) -> float:
         return math.sqrt(2 * math.log(len(self.centre)))

@@ -48,11 +48,11 @@ class Certificate:
     def including(self, gradient: Array, offset: Array, pairs: int, share: float) -> Self:
         return type(self)(
             self.gradient + share * (gradient - self.gradient),
-            self.height + share * (gradient @ offset - self.height),
+            self.height + share * (float(gradient @ offset) - self.height),
             self.pairs + pairs,
         )
 
     def bound(self, chart: Chart, radius: float) -> float:
         downhill = -self.gradient / (np.abs(self.gradient).max() or 1)
         lowest = chart.project(chart.centre + _FAR * radius * downhill)
-        return max(self.height - self.gradient @ (lowest - chart.centre), 0)
+        return max(self.height - float(self.gradient @ (lowest - chart.centre)), 0)

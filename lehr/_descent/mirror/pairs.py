@@ -84,7 +84,7 @@ class Prober:
             chart.project(chart.centre + (point - chart.centre) / (1 - width)) - chart.centre
         )
         offsets = width * chart.spokes(pairs, rng)
-        wanted = np.vstack([middle + offsets, middle - offsets, *[middle] * (pairs // PAIRS_FOR_A_MIDDLE)])
+        wanted = np.vstack([middle + offsets, middle - offsets, *[middle] * (cost(pairs) - 2 * pairs)])
         asked = self.admitted(wanted, _SPARE_BISECTIONS - round(math.log2(width)))
         answers = yield Batch(chart.points(asked), 1, site)
         values = np.where(answers.mean < (self.ceiling or math.inf), answers.mean, np.nan)
@@ -100,7 +100,7 @@ class Prober:
         one_sided = np.isnan(ahead) != np.isnan(behind)
         slopes[one_sided] = _REPULSION * typical * np.where(np.isnan(ahead), 1, -1)[one_sided]
         usable = ~np.isnan(slopes)
-        valued = not np.isnan(middles if len(middles) else values).all()
+        valued = not np.isnan(middles).all()
         sides = known_mean(ahead + behind) / 2
         bend = sides - known_mean(middles)
         return Slopes(
@@ -109,7 +109,12 @@ class Prober:
 
 
 def cost(pairs: int) -> int:
-    return 2 * pairs + pairs // PAIRS_FOR_A_MIDDLE
+    return 2 * pairs + max(pairs // PAIRS_FOR_A_MIDDLE, 1)
+
+
+def affordable(queries: int) -> int:
+    """Pairs whose `cost` is within `queries`."""
+    return max(queries - 1, 0) * PAIRS_FOR_A_MIDDLE // (2 * PAIRS_FOR_A_MIDDLE + 1)
 
 
 def centred(geometry: Geometry, chart: Chart, start: Array, rng: np.random.Generator) -> tuple[Array, float]:

@@ -10,9 +10,18 @@ from lehr._descent.core import Iterate
 from lehr._descent.mirror.adaptive import FIRST_REACH, Adaptive
 from lehr._descent.mirror.charts import Entropy, simplex_total, unit_free
 from lehr._descent.mirror.estimates import Certificate, Tracker
-from lehr._descent.mirror.pairs import PAIRS_FOR_A_MIDDLE, Prober, Slopes, centred, cost, known_mean
+from lehr._descent.mirror.pairs import (
+    PAIRS_FOR_A_MIDDLE,
+    Prober,
+    Slopes,
+    affordable,
+    centred,
+    cost,
+    known_mean,
+)
 from lehr._descent.mirror.token import Token
 from lehr._solver.batch import Answers, Asking, Batch
+from lehr._solver.records import StopReason
 from lehr._solver.solver import Reading, Task, Turn
 from lehr._spec.methods.mirror_descent import MirrorDescentSettings
 
@@ -28,7 +37,7 @@ _BATCH_NUMBERS = 2**17  # in the points of one side of a batch
 _EPOCH_SHARE, _EPOCH_STEPS = 0.05, (8, 100)  # an epoch is this share of the queries so far, within limits
 _WATCH_SHARE = 0.01  # of an epoch's queries go to the average, and as many to the last point
 _CLEARLY = 4.0  # standard errors; high, as early on the noise is known from few repeats
-_NOISE_MEMORY = 0.8
+_NOISE_MEMORY = 0.8  # of its variance, from one epoch to the next
 _PAIRS_FOR_A_BOUND, _MIXINGS_FOR_A_BOUND = 8, 20  # for each dimension; and relaxation times of a token
 
 
@@ -76,7 +85,7 @@ class QueryDescent:
             safe=start,
             width=_FIRST_WIDTH * size,
             anchor=anchor,
-            site=self._token and int(rng.choice(len(task.sites), p=self._token.shares)),
+            site=int(rng.choice(len(task.sites), p=self._token.shares)) if self._token else None,
             noise=task.noise,
         )
 
@@ -89,13 +98,11 @@ class QueryDescent:
         pairs = self._pairs(turn.spent)
         steps = int(np.clip(_EPOCH_SHARE * turn.spent / cost(pairs), *_EPOCH_STEPS))
         watching = 2 * max(round(_WATCH_SHARE * steps * cost(pairs)), 1 if self._task.noise == 0 else 2)
-        watching = min(watching, left)
+        watching = min(watching, left)  # at the answer, for its value and the noise
         left -= watching
         bends = []
         for _ in range(steps):
-            count = pairs if cost(pairs) <= left else int(left / (2 + 1 / PAIRS_FOR_A_MIDDLE))
-            if not count:
-                watching, left = watching + left, 0
+            if not (count := pairs if cost(pairs) <= left else affordable(left)):
                 break
             found = yield from prober.slopes(state.iterate.point, state.width, count, state.site, turn.rng)
             left -= cost(count)
@@ -106,19 +113,22 @@ class QueryDescent:
         bend = abs(known_mean(np.array(bends)))
         state = replace(state, noise=self._noise(state.noise, watched))
         state = replace(state, width=self._width(state, bend, turn.spent + turn.left - left, turn.rng))
+        reading = self._reading(state, X, watched, pairs)
+        stop: StopReason | None = None if affordable(left) else "budget"
+        return state, replace(reading, gap_estimate=self._gap(state, bend, turn.rng), stop=stop)
+
+    def _reading(self, state: State, X: Array, watched: Answers, pairs: int) -> Reading:
         # The average lags behind a steady descent, so the last point stands in for it while clearly better.
         margin = _CLEARLY * (state.noise or 0) * math.sqrt(2 / max(watched.count.min(), 1))
         best = int(np.argmin(np.nan_to_num(watched.mean, nan=np.inf) + [0, margin][: len(watched.mean)]))
-        return state, Reading(
+        return Reading(
             x=X[best],
             value=watched.mean[best],
             stderr=watched.stderr[best],
-            gap_estimate=self._gap(state, bend, turn.rng),
             # Equal repeats do not prove an objective exact, so only the user can say that it is.
             noise=state.noise or self._task.noise,
             figures=self._figures(state, pairs),
             remarks=self._remarks(state),
-            stop=None if left >= cost(1) + 2 else "budget",
         )
 
     def _pairs(self, spent: int) -> int:
