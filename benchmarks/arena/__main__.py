@@ -1,6 +1,6 @@
 """Measures lehr's defaults: python -m benchmarks.arena [PART ...] [--seeds K] [--data FOLDER].
 
-`cpu`, `size` and `plot` need pycma, and `plot` Matplotlib. `polytopes` and the hospitals need the public data.
+`cpu`, `size` and `plot` need pycma and Matplotlib. `polytopes` and the hospitals need the public data.
 """
 
 import argparse

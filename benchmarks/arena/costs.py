@@ -15,6 +15,7 @@ from benchmarks.arena import problems
 from benchmarks.arena.problems import Array, Problem
 from lehr._files.mps import read_mps
 
+_LARGE_PYCMA = [(40, 100), (100, 100), (400, 40)]  # population and repeats; the best counts
 _NETLIB = {"afiro": -464.75314286, "sc50b": -70.0, "kb2": -1749.9001299}
 
 
@@ -43,11 +44,15 @@ def run_lehr(problem: Problem, seed: int) -> tuple[float, float]:
     return objective.finish(search.result.x)
 
 
-def run_pycma(problem: Problem, seed: int, population: int, repeats: int) -> tuple[float, float]:
+def run_pycma(
+    problem: Problem, seed: int, population: int, repeats: int, bounded: bool
+) -> tuple[float, float]:
     import cma
 
     objective = Timed(problem, seed)
-    options = {"seed": seed + 1, "verbose": -9, "popsize": population, "bounds": [-5, 5]}
+    options = {"seed": seed + 1, "verbose": -9, "popsize": population} | (
+        {"bounds": [-5, 5]} if bounded else {}
+    )
     strategy = cma.CMAEvolutionStrategy(np.zeros(problem.body["dimension"]), 2.5, options)
     for _ in range(problem.budget // (population * repeats)):
         X = strategy.ask()
@@ -56,12 +61,13 @@ def run_pycma(problem: Problem, seed: int, population: int, repeats: int) -> tup
 
 
 def cpu_table(seeds: int) -> None:
-    print("\n| 100,000 queries | lehr (CPU s) | pycma (CPU s) | ratio |\n|---|---|---|---|")
+    print("\n| CPU seconds | lehr | pycma in the box | pycma with no bounds |\n|---|---|---|---|")
     for name in ("ellipsoid-10", "pinball-10", "softmax-10"):
-        problem = problems.suites()["noisy"][name]
-        pairs = [(run_lehr(problem, seed)[1], run_pycma(problem, seed, 40, 10)[1]) for seed in range(seeds)]
-        ours, theirs = np.median(pairs, axis=0)
-        print(f"| {name} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |", flush=True)
+        problem, times = problems.suites()["noisy"][name], []
+        for seed in range(seeds):
+            peers = [run_pycma(problem, seed, 40, 10, bounded) for bounded in (True, False)]
+            times.append([seconds for _, seconds in (run_lehr(problem, seed), *peers)])
+        print(f"| {name} |", *(f"{seconds:.2f} |" for seconds in np.median(times, axis=0)), flush=True)
 
 
 def _sized(name: str, variables: int, budget: int) -> Problem:
@@ -87,8 +93,8 @@ def size_table() -> None:
             gap, seconds, memory = fresh.submit(_with_memory, name, variables, budget).result()
         peer = ""
         if (variables, budget) == (100, 10**7):
-            settings = [(100, 100), (400, 40)]
-            peer = f"{min(run_pycma(_sized(name, variables, budget), 0, *setting)[0] for setting in settings):.2g}"
+            problem = _sized(name, variables, budget)
+            peer = f"{min(run_pycma(problem, 0, *setting, bounded=False)[0] for setting in _LARGE_PYCMA):.2g}"
         print(
             f"| {name}-{variables} | {budget:,} | {gap:.2g} | {seconds:.0f} | {memory:.0f} | {peer} |",
             flush=True,

@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.arena.problems import Problem
 from benchmarks.arena.referee import Played, play
+from lehr._body.body import geometry_of
 
 PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
 _LOST = 10  # a run that ends this many times further out than the best peer's median is lost
@@ -40,15 +41,14 @@ def suite_table(suite: str, problems: dict[str, Problem], seeds: int) -> None:
 
 
 def kinds_table(problems: dict[str, Problem], seeds: int) -> None:
-    print(
-        "\n| kind | queries | gap after one epoch | median gap | worst gap | called not convex |\n|---|---|---|---|---|---|"
-    )
+    print("\n| kind | queries | gap at the body's centre | median gap | worst gap | called not convex |")
+    print("|---" * 6 + "|")
     honesty = Honesty()
     for name, problem in problems.items():
         runs = [play(problem, seed) for seed in range(seeds)]
         results = [run.result for run in runs if run.result]
         scores, queries = [run.score for run in runs], np.median([result.queries for result in results])
-        first = np.median([problem.gap(result.epochs[0].x) for result in results])
+        first = problem.gap(geometry_of(problem.body).centre)
         warned = sum("not look convex" in result.message for result in results)
         figures = f"{first:.2g} | {np.median(scores):.2g} | {max(scores):.2g} | {warned} of {seeds}"
         print(f"| {name} | {queries:,.0f} | {figures} |", flush=True)

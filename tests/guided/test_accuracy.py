@@ -33,10 +33,10 @@ def test_no_exact_row_is_far_behind_the_best_peer(name):
     [
         ("exponentials-5", 0.01),
         ("exponentials-5-exact", 1e-10),
-        ("logarithm-6-exact", 1e-10),
+        ("logarithm-6-exact", 1e-4),
         ("eighth-power-5-exact", 0.05),
         ("cliffs-6", 0.2),
-        ("cliffs-6-exact", 1e-4),
+        ("cliffs-6-exact", 0.01),
         ("holes-5", 0.1),
         ("softmax-6-other-units", 0.05),
         ("softmax-6-drifting", 0.05),

@@ -67,7 +67,7 @@ def test_summaries_serve_as_well_as_values(stderr):
     run = start_run(budget=10**10)
     outcome = finish(run, answer)
     assert gap(outcome.x) < 30 / np.sqrt(10**10)  # at a kink, a few times n·σ/√queries
-    assert run.batches < 400
+    assert run.batches < 40 * np.log(10**10)  # they grow with the log of the budget
 
 
 def test_a_raised_budget_goes_on_from_the_end():

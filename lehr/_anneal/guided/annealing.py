@@ -7,13 +7,14 @@ import numpy as np
 from lehr._anneal.guided import tuning
 from lehr._anneal.guided.answer import Answer, recommend
 from lehr._anneal.guided.basis import Model
-from lehr._anneal.guided.convexity import try_chord
 from lehr._anneal.guided.design import Design, design
 from lehr._anneal.guided.fit import Fit, refit
 from lehr._anneal.guided.intake import take_in
 from lehr._anneal.guided.measure import bounded, same
+from lehr._anneal.guided.safeguard import look_again
 from lehr._anneal.guided.schedule import Schedule, doubting_queries
 from lehr._anneal.guided.state import State
+from lehr._anneal.guided.strands import Strands
 from lehr._arrays import Array
 from lehr._errors import ObjectiveError
 from lehr._solver.batch import Asking, ask
@@ -39,18 +40,26 @@ class Annealing:
         means = bounded(answers.mean)
         if not state.temperature and same(means, means[0]):
             return self._flat(state)
+        taken_for_exact = bool(state.temperature) and not state.findings.noise
         state = take_in(state, batch, answers, self.task, self.turn)
-        findings = yield from try_chord(state.findings, batch, means, self.task, self.turn)
-        before = replace(state, findings=findings)
-        state, fit, answer = self._anneal(before, batch)
-        reading = self._reading(state, before.temperature, batch, answer)
-        if not findings.noise:
-            reading = self._no_worse_than_best(
-                reading, state, np.sqrt(fit.scatter.misfit) * before.temperature
-            )
+        temperature = state.temperature
+        state, fit, answer = self._anneal(state, batch)
+        state = yield from look_again(state, batch, answers.mean, fit.outlier, self.task, self.turn)
+        if taken_for_exact and state.findings.noise:
+            return self._restart(state)
+        reading = self._reading(state, temperature, batch, answer)
+        if not state.findings.noise:
+            reading = self._no_worse_than_best(reading, state, np.sqrt(fit.scatter.misfit) * temperature)
         elif state.pace.rank_unit:
             reading = replace(reading, x=batch.points[np.argmin(means)])
         return state, replace(reading, stop=self._ending(state, batch, means))
+
+    def _restart(self, state: State) -> tuple[State, Reading]:
+        """The objective was taken for exact, and is not. The strands may have frozen anywhere."""
+        start = state.findings.best if self.task.geometry.has_membership else None
+        strands = Strands.uniform(self.task.geometry, start, len(state.strands.positions), self.turn.rng)
+        fresh = State(strands, state.findings.best, state.findings, state.luck)
+        return fresh, Reading(fresh.answer, noise=fresh.findings.noise)
 
     def _anneal(self, state: State, batch: Design) -> tuple[State, Fit, Answer]:
         assert state.model is not None
@@ -60,8 +69,9 @@ class Annealing:
         answer = recommend(fit, state, geometry, self.turn)
         schedule = Schedule(state, batch, fit, self.turn, answer.on_vertex)
         convex = fit.quadratic.floored(0)  # a concave part would widen the strands, and run away
+        boldness = tuning.WARY_STEP if state.pace.wary or state.pace.rank_unit else 1.0
         strands, shift, stretch = state.strands.towards(
-            convex.scaled(np.exp(schedule.fall)), geometry, self.turn.rng
+            convex.scaled(np.exp(schedule.fall)), geometry, self.turn.rng, boldness
         )
         model = Model(convex, answer.force, np.sqrt(fit.scatter.misfit), fit.sharpness)
         history = replace(state.history, residuals=fit.residuals * temperature)
@@ -82,7 +92,7 @@ class Annealing:
     def _reading(self, state: State, temperature: float, batch: Design, answer: Answer) -> Reading:
         noise, spread = state.findings.noise, state.strands.frame.spread
         reading = Reading(
-            answer.point, noise=noise, strands=len(batch.points), repeats=batch.repeats, spread=spread
+            state.answer, noise=noise, strands=len(batch.points), repeats=batch.repeats, spread=spread
         )
         if state.pace.rank_unit or state.history is None:
             return reading
@@ -108,10 +118,9 @@ class Annealing:
 
     def _ending(self, state: State, batch: Design, means: Array) -> StopReason | None:
         findings, frame = state.findings, state.strands.frame
-        if (frame.spread <= 1e-14 * (self.task.geometry.frame.spread + np.abs(frame.origin))).all():
-            return "converged"
-        if findings.noise:  # the final estimate makes better use of a few last queries
-            return "budget" if self.turn.left - batch.cost < max(batch.repeats, 4) else None
+        narrow = (frame.spread <= 1e-14 * (self.task.geometry.frame.spread + np.abs(frame.origin))).all()
+        if findings.noise and not narrow:  # the final estimate makes better use of a few last queries
+            return "budget" if self.turn.left - batch.cost < max(batch.cost / 2.5, 4) else None
         level = (
             len(means) > 3
             and np.ptp(means) <= 1e-12 * abs(findings.lowest)
@@ -120,7 +129,7 @@ class Annealing:
         stale = findings.stale > tuning.STALE_EPOCHS + 5 * self.task.geometry.free_dimension
         return (
             "converged"
-            if (level or stale) and self.turn.spent >= doubting_queries(self.task, self.turn)
+            if (narrow or level or stale) and self.turn.spent >= doubting_queries(self.task, self.turn)
             else None
         )
 

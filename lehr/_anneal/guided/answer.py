@@ -36,6 +36,7 @@ def recommend(fit: Fit, state: State, geometry: Geometry, turn: Turn) -> Answer:
     region, (bends, axes) = geometry.region(frame), _damped_curvature(fit)
     model = Quadratic(_cold_slope(fit, state.strands.target), axes * bends @ axes.T)
     position, gap = minimiser(region, model.slope, model.curvature), _gap(fit, bends)
+    gap += tuning.WARY_GAP * len(bends) * bool(state.pace.wary)
     slacks = (region.limits - region.normals @ position) / np.linalg.norm(region.normals, axis=1)
     point, on_vertex = geometry.points(frame, position), bool((slacks < 1e-9).sum() >= len(bends))
     if geometry.has_membership and not geometry.member(point[None])[0]:
@@ -47,7 +48,7 @@ def recommend(fit: Fit, state: State, geometry: Geometry, turn: Turn) -> Answer:
     variance = fit.drift.slope_error**2 * reach + fit.curvature_error**2 * (1 + reach**2 / len(bends)) / 2
     value = fit.level + float(fit.quadratic.values(position))
     return Answer(
-        point, model.gradient(position), on_vertex, gap, value, np.sqrt(fit.level_error**2 + variance)
+        point, model.gradient(position), on_vertex, gap, value, float(np.sqrt(fit.level_error**2 + variance))
     )
 
 
@@ -66,15 +67,11 @@ def _damped_curvature(fit: Fit) -> tuple[Array, Array]:
 
 
 def _cold_slope(fit: Fit, target: Quadratic) -> Array:
-    """The slope at no heat, shrunk by as much as it may be noise (James and Stein)."""
-    drift = fit.drift
+    """The slope at no heat. While the signal is too weak to guide the strands, it is shrunk (James–Stein)."""
+    drift, n = fit.drift, len(target.slope)
     slope = fit.quadratic.slope - drift.vector / max(drift.size, 1)
-    noise = (
-        tuning.JS
-        * max(1 - np.trace(target.curvature) / len(slope) / tuning.JSH, 0)
-        * max(len(slope) - 2, 0)
-        * drift.answer_error**2
-    )
+    unguided = max(1 - np.trace(target.curvature) / n / tuning.UNGUIDED, 0)
+    noise = unguided * max(n - 2, 0) * drift.answer_error**2
     return slope * (1 - noise / max(slope @ slope, noise, 1e-300))
 
 

@@ -82,4 +82,4 @@ def _farness(history: History, sharpness: float) -> Array:
     dimension = history.points.shape[1]
     radii = history.averages(np.einsum("ij,ij->i", history.points, history.points)) / dimension
     power = np.interp(sharpness, [0, 0.5], [tuning.MISFIT_POWER, tuning.MISFIT_POWER_AT_KINK])
-    return np.maximum(radii, tuning.NEAR) ** power
+    return np.maximum(radii, 1) ** power

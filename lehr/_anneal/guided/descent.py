@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from lehr._anneal.guided import tuning
+from lehr._anneal.guided.convexity import chord_is_due, try_chord
 from lehr._anneal.guided.schedule import doubting_queries
 from lehr._anneal.guided.state import State
 from lehr._anneal.guided.tangents import Planes, Tangents
@@ -42,7 +43,11 @@ class Descent:
         """Without tangents in the state that it gives back, annealing takes over."""
         doubting = self.tangents.doubted is not None
         holds = yield from (self._doubt() if doubting else self._descend())
-        tangents, findings = self.tangents, self.findings
+        tangents, findings, planes = self.tangents, self.findings, self.tangents.planes
+        if len(planes.values) > 2 and chord_is_due(findings, self.task, self.turn, self.left):
+            findings = yield from try_chord(
+                findings, self.strands.frame, planes.points, planes.values, self.task
+            )
         # Planes that are often refuted still get a while to find the bottom of a local well.
         patient = tangents.sound or (tangents.drawn < self.dimension + 10 and not doubting)
         going = holds and patient and not findings.noise
@@ -136,7 +141,8 @@ class Descent:
         steepness = min(self.state.temperature, 1e3 * abs(trial.value) or np.inf)
         if len(tangents.planes.values):
             steepness = max(
-                np.linalg.norm(tangents.planes.slopes[-1]), np.trace(tangents.curvature) / self.dimension
+                float(np.linalg.norm(tangents.planes.slopes[-1])),
+                np.trace(tangents.curvature) / self.dimension,
             )
         grain = _EPSILON * abs(trial.value) / steepness + self.strands.grain
         Z = self._stencil(trial, grain)

@@ -9,6 +9,8 @@ from lehr._anneal.guided.state import State
 from lehr._arrays import Array, Flags
 from lehr._solver.solver import Task, Turn
 
+CANDIDATES = 3  # points at which an answer near a wall is checked
+_FIRST_POINTS = 8
 _FIRST_TWINS = 3
 
 
@@ -52,7 +54,12 @@ def _shape(state: State, turn: Turn) -> tuple[int, int]:
     """The points and the repeats."""
     (strands, dimension), useful = state.strands.positions.shape, state.pace.useful_repeats
     most = strands if state.pace.rough_epochs else most_points(dimension)
-    cost = min(max(tuning.GROWTH * turn.spent, tuning.FEWEST_POINTS * dimension + 3), most * useful)
-    queries = int(turn.left if turn.left < 1.5 * cost else cost)
+    growth = np.interp(dimension, [3, 8], [tuning.GROWTH_OF_FEW, tuning.GROWTH])
+    cost = min(max(growth * turn.spent, tuning.FEWEST_POINTS * dimension + 3), most * useful)
+    if not turn.epoch:
+        cost = max(cost, _FIRST_POINTS)
+    checked = state.pace.wary and state.findings.noise
+    spare = min((CANDIDATES + 1) / most, 0.25) if checked else 0  # the last answer is checked too
+    queries = max(int(turn.left * (1 - spare) if turn.left < 1.5 * cost else cost), 1)
     repeats = -(-queries // most) if useful > 1 else 1
     return min(queries // repeats, most), repeats

@@ -54,6 +54,7 @@ class Fit:
     drift: Drift
     scatter: Scatter
     swelling: float  # the residuals' variance grows at least as the model's height to this power
+    outlier: float  # the newest group's highest residual, in deviations
     level: float  # of the newest group at z = 0
     level_error: float
     residuals: Array
@@ -72,7 +73,7 @@ def refit(last: Model, history: History, temperature: float) -> Fit:
     rounding = 1e-18 + (1e-15 * base / temperature) ** 2
     solution, scatter, weights = _reweighted(basis, residuals, noise, rounding, last.misfit**2, recent)
 
-    drift = _shrunk_drift(solution, basis.drift_prior)
+    drift = _shrunk_drift(solution, basis.drift_prior, _clustering(history, weights * solution.residuals))
     sharpening, growth = solution.coefficients[-2:]
     curvature = (1 + growth) * last.quadratic.curvature + solution.curvature
     quadratic = Quadratic(last.quadratic.slope + drift.slope_change, curvature)
@@ -86,6 +87,7 @@ def refit(last: Model, history: History, temperature: float) -> Fit:
         drift=drift,
         scatter=scatter,
         swelling=_swelling(quadratic.values(Z[outer]), (solution.residuals**2 / variances)[outer]),
+        outlier=float((solution.residuals[newest] / np.sqrt(variances[newest] + 1)).max()),
         level=base / temperature + np.average(levels, weights=weights[newest]),
         level_error=weights[newest].sum() ** -0.5,
         residuals=solution.residuals,
@@ -99,11 +101,11 @@ def _in_range(values: Array, temperature: float) -> Array:
 
 
 def _first_residuals(history: History, known: Array, surprises: Array) -> Array:
-    """New groups are measured from their own median, so that outliers are known before they are fitted."""
+    """New groups are measured from their lower third, so that outliers are known before they are fitted."""
     for start, size in zip(history.starts[-2:], history.sizes[-2:], strict=True):
         rows = slice(start, start + size)
         if np.isnan(known[start]):
-            known[rows] = surprises[rows] - np.sort(surprises[rows])[(size - 1) // 2]
+            known[rows] = surprises[rows] - np.sort(surprises[rows])[size // 3]
     return known
 
 
@@ -134,7 +136,17 @@ def _reweighted(
     return solution, scatter, weights
 
 
-def _shrunk_drift(solution: Solution, prior: float) -> Drift:
+def _clustering(history: History, pulls: Array) -> float:
+    """How many times more the groups' slopes vary than their points' errors explain.
+
+    Common random numbers tilt a whole batch at once, so its points are worth far fewer independent ones.
+    """
+    scores = (history.points.T - history.averages(history.points.T)) * pulls
+    ratio = (history.sums(scores) ** 2).sum() / max((scores**2).sum(), 1e-300)
+    return float(ratio) if ratio > tuning.CLUSTERED else 1.0
+
+
+def _shrunk_drift(solution: Solution, prior: float, clustering: float) -> Drift:
     """Averaged over narrower priors by their evidence, so that a drift which is not there costs little."""
     dimension = len(solution.curvature)
     change, drift = np.split(solution.coefficients[:-2], 2)
@@ -143,6 +155,7 @@ def _shrunk_drift(solution: Solution, prior: float) -> Drift:
     slope_variance = max(slope_variance - coupling**2 * drift_variance, 1e-3 * slope_variance)
     blur = 1 / max(1 / drift_variance - 1 / prior, 1e-6 / prior)  # the variance with no prior at all
     measured = drift * blur / drift_variance
+    blur *= clustering
     priors = prior * np.logspace(-tuning.DRIFT_DECADES, 0, 12)
     evidence = -(measured @ measured / (priors + blur) + dimension * np.log(priors + blur)) / 2
     kept = np.average(priors / (priors + blur), weights=np.exp(evidence - evidence.max()))
@@ -150,8 +163,8 @@ def _shrunk_drift(solution: Solution, prior: float) -> Drift:
         vector=kept * measured,
         error=np.sqrt(kept * blur),
         slope_change=change + coupling * (kept * measured - drift),
-        slope_error=np.sqrt(slope_variance),
-        answer_error=np.sqrt(slope_variance + (1 - coupling) ** 2 * kept * blur),
+        slope_error=np.sqrt(clustering * slope_variance),
+        answer_error=np.sqrt(clustering * slope_variance + (1 - coupling) ** 2 * kept * blur),
     )
 
 

@@ -17,14 +17,13 @@ from lehr._solver.solver import Task, Turn
 
 _STATED_FREEDOM = 5.0  # a user's `noise` counts for little against a measure
 _WILDNESS_MEMORY = 4  # batches
+_STALEST = 1e12  # temperatures; a model with more relief is left over from values of another order
 _HOTTEST = 20  # spreads of a batch's values; a higher temperature is left over from far larger ones
 
 
 def take_in(state: State, batch: Design, answers: Answers, task: Task, turn: Turn) -> State:
     """At least one answer has a value, and unless there is a temperature, two differ."""
     noise = _noise(state, batch, answers, task)
-    if noise.alone and not state.findings.noise:  # the earlier queries were trusted as exact
-        state = replace(state, history=None, model=None, temperature=0.0)
     state = replace(state, findings=state.findings.noisy(noise.alone))
     if (luck := luck_of(answers)) is not None:
         places = task.geometry.frame.coordinates(batch.points)
@@ -33,11 +32,8 @@ def take_in(state: State, batch: Design, answers: Answers, task: Task, turn: Tur
             answers = without(luck, answers)
             noise = _noise(state, batch, answers, task)
     rows = _rows(batch, answers, noise, turn.epoch)
-    # Noise that grows with the value is itself wild, so it is taken from a middling point.
-    typical = (
-        np.nan_to_num(np.sort(answers.stderr)[len(rows.means) // 2]) if batch.repeats > 1 else noise.relative
-    )
-    state = _with_wildness(state, wildness(rows.means[rows.outer], typical))
+    errors = np.nan_to_num(answers.stderr, nan=state.findings.noise / np.sqrt(batch.repeats))
+    state = _with_wildness(state, wildness(bounded(answers.mean)[~batch.inner], errors[~batch.inner]))
     if state.pace.rank_unit:
         exact = np.full(len(rows.means), float(tuning.POOLED_FREEDOM))
         rows = replace(
@@ -56,6 +52,10 @@ def _noise(state: State, batch: Design, answers: Answers, task: Task) -> Noise:
     noise = noise_of(answers, batch.repeats, means == answers.mean, batch.twins)
     if task.noise is not None and not (noise.freedom and task.noise):
         return Noise(task.noise, task.noise, _STATED_FREEDOM)
+    if (
+        state.history is None and not noise.alone and state.findings.noise
+    ):  # rare noise, seen before a restart
+        return Noise(state.findings.noise, state.findings.noise, _STATED_FREEDOM)
     # A sum that is added up in another order can differ by as much as the next point in floating point.
     rounding = 100 * state.strands.grain * (np.sort(means)[len(means) // 2] - means.min())
     return noise if noise.alone > rounding else Noise(0.0, 0.0, noise.freedom)
@@ -89,8 +89,11 @@ def _on_scale(state: State, values: Array) -> State:
     """The first temperature comes from the spread of the values, so that their unit does not matter."""
     dimension, lowest = state.strands.positions.shape[1], values.min()
     spread = np.sort(values)[int(0.7 * len(values))] - lowest or np.ptp(values)
-    temperature = min(state.temperature or spread / np.sqrt(dimension), _HOTTEST * spread or np.inf)
+    hottest = _HOTTEST * max(spread, state.findings.noise * (not state.pace.rank_unit))
+    temperature = min(state.temperature or spread / np.sqrt(dimension), hottest or np.inf)
     temperature = max(temperature, 1e-15 * abs(lowest), 1e-290)
-    model = state.model or Model(state.strands.target.scaled(temperature), np.zeros(dimension), spread)
+    model = state.model
+    if model is None or model.quadratic.relief / _STALEST > temperature:
+        model = Model(state.strands.target.scaled(temperature), np.zeros(dimension), spread)
     misfit = min(model.misfit, spread or np.inf, 1e30 * float(temperature))
     return replace(state, temperature=temperature, model=replace(model, misfit=misfit))

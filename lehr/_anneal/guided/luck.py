@@ -1,7 +1,8 @@
 """Noise that shows in a single value: which of a few scenarios came up, or how far out in a tail it is.
 
 Taking it out leaves far less noise. That is unbiased only if its odds do not depend on x, so it is done
-only while a test on all queries so far finds no sign that they do.
+only while a test on all queries so far finds no sign that they do. Rare costs are left in: their odds
+are often what the user is trading off, and the test has least power on them.
 """
 
 from dataclasses import dataclass
@@ -62,17 +63,17 @@ def without(luck: Array, answers: Answers) -> Answers:
 
 
 def _scenarios(values: Array) -> Array:
-    """The mean of each value's cluster."""
+    """The mean of each value's cluster, if none of them is rare."""
     ordered = np.sort(values, axis=None)
-    starts = np.flatnonzero(
-        np.diff(ordered, prepend=-np.inf) > tuning.SCENARIO_GAP * (ordered[-1] - ordered[0])
-    )
-    means = np.add.reduceat(ordered, starts) / np.diff(starts, append=len(ordered))
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > tuning.SCENARIO_GAP * np.ptp(ordered))
+    sizes = np.diff(starts, append=len(ordered))
+    means = np.add.reduceat(ordered, starts) / sizes * (sizes.min() > tuning.RAREST_SCENARIO * len(ordered))
     return means[np.searchsorted(ordered[starts], values, side="right") - 1]
 
 
 def _tails(values: Array) -> Array:
-    """How far each value lies outside the bulk of its point's."""
+    """How far each value lies outside the bulk of its point's, if both tails are about as full."""
     deviations = values - np.median(values, axis=1, keepdims=True)
     bulk = tuning.TAIL * np.median(np.abs(deviations))
-    return deviations - np.clip(deviations, -bulk, bulk)
+    above, below = (deviations > bulk).sum(), (deviations < -bulk).sum()
+    return (deviations - np.clip(deviations, -bulk, bulk)) * (max(above, below) < 2 * min(above, below))

@@ -10,7 +10,7 @@ from lehr._solver.batch import Answers
 
 ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
 _PENALTY_JUMP = 1e8  # a top value this many spreads above all the others is a penalty, not a measure
-_LARGEST = 1e300  # leaves room for sums
+_LARGEST = 1e270  # leaves room for sums
 _STATED_FREEDOM = 50.0  # a stated error counts as a well-measured one
 
 
@@ -61,14 +61,18 @@ def noise_of(answers: Answers, repeats: int, sound: Flags, twins: int) -> Noise:
     return Noise(alone, alone * float(np.sqrt(own)), freedom)
 
 
-def wildness(means: Array, noise: float) -> float:
-    """log of the upper half's spread over the lower half's: at most about 1 for a quadratic."""
-    ordered = np.sort(means)
-    fifth = len(means) // 5
-    low, middle, high = ordered[fifth], ordered[(len(means) - 1) // 2], ordered[-1 - fifth]
-    if not low < middle < high:
+def wildness(means: Array, errors: Array) -> float:
+    """The log of how much each step between quantiles outgrows the last: at most about 1 for a quadratic.
+
+    A wall makes only the last step large, and so does not count.
+    """
+    distinct = np.unique(means, return_index=True)[1]
+    if len(distinct) < max(4, len(means) / 2):
         return 0.0
-    return float(np.clip(np.log(high - middle) - np.log(middle - low + noise) - 3 / len(means), -1, 6))
+    rows = distinct[(np.array([0, 0.25, 0.5, 0.8]) * len(distinct)).astype(int)]
+    steps = np.diff(means[rows])
+    growths = np.log(steps[1:]) - np.log(steps[:-1] + errors[rows[2:]])
+    return float(np.clip(growths.min() - 3 / len(means), -1, 6))
 
 
 def normal_scores(means: Array) -> Array:

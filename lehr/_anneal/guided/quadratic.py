@@ -18,6 +18,11 @@ class Quadratic:
     def zero(cls, dimension: int) -> "Quadratic":
         return cls(np.zeros(dimension), np.zeros((dimension, dimension)))
 
+    @property
+    def relief(self) -> float:
+        """About 1 for the target of strands that have settled, in their own frame."""
+        return float(np.hypot.reduce(np.append(self.slope, self.curvature)) / np.sqrt(len(self.slope)))
+
     def values(self, Z: Array) -> Array:
         return Z @ self.slope + bends(Z, self.curvature)
 

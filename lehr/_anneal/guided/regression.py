@@ -85,14 +85,14 @@ class Regression:
             return explained, self.points.T * (weights * rest) @ self.points
 
         coefficients, gradient = split(self.values)
-        direction, curvature, size = gradient, np.zeros_like(gradient), np.vdot(gradient, gradient)
+        direction, curvature, size = gradient, np.zeros_like(gradient), float(np.vdot(gradient, gradient))
         for _ in range(_GRADIENT_STEPS):
             absorbed, response = split(bends(self.points, direction))
             response += self.curvature_precision * direction
-            step = size / max(np.vdot(direction, response), 1e-300)
+            step = size / max(float(np.vdot(direction, response)), 1e-300)
             curvature, coefficients = curvature + step * direction, coefficients - step * absorbed
             gradient = gradient - step * response
-            size, before = np.vdot(gradient, gradient), size
+            size, before = float(np.vdot(gradient, gradient)), size
             direction = gradient + size / max(before, 1e-300) * direction
         return coefficients, root.T @ root / (1 - leverage @ weights / weights.sum() + 1e-9), curvature
 

@@ -24,10 +24,7 @@ class Schedule:
     @cached_property
     def fall(self) -> float:
         """How far log T falls. Negative is a reheat."""
-        model, pace = self.fit.quadratic, self._pace
-        relief = np.hypot(np.linalg.norm(model.slope), np.linalg.norm(model.curvature)) / np.sqrt(
-            self._dimension
-        )
+        relief, pace = self.fit.quadratic.relief, self._pace
         balance = -np.log(max(relief, 1e-6))  # the fall that would leave the strands about as they are
         if self.state.pace.rank_unit:
             return float(balance + tuning.RANK_PACE * pace)
@@ -98,7 +95,8 @@ class Schedule:
 
     def _spare_under_noise(self) -> float:
         information = max(self.fit.curvature_error**-2 - tuning.CURVATURE_STEP**-2, 1e-9)  # less the prior's
-        return min(self._spare(tuning.KNOWN), np.log(tuning.KNOWN_CURVATURE * np.sqrt(information)))
+        known = np.interp(self.fit.sharpness, [0, 0.5], [tuning.KNOWN, tuning.KNOWN_AT_KINK])
+        return min(self._spare(known), np.log(tuning.KNOWN_CURVATURE * np.sqrt(information)))
 
     def _descent(self, spare: float) -> float:
         """The residuals shrink with T, so cool at full pace. A model that fits well earns a leap."""

@@ -10,13 +10,11 @@ from lehr._anneal.guided.descent import Descent
 from lehr._anneal.guided.design import most_points
 from lehr._anneal.guided.findings import Findings
 from lehr._anneal.guided.luck import Luck
-from lehr._anneal.guided.quadratic import Quadratic
 from lehr._anneal.guided.state import State
 from lehr._anneal.guided.strands import Strands
 from lehr._anneal.guided.tangents import Tangents
 from lehr._solver.batch import Asking
 from lehr._solver.solver import Reading, Task, Turn
-from lehr._walk.rounding import warm_start
 
 _NOT_CONVEX = "The objective does not look convex, so x may be only a local minimum."
 
@@ -31,8 +29,7 @@ class Guided:
         dimension = geometry.free_dimension
         # Far more strands walk than are queried, to round by. Under membership their steps are not free.
         count = 8 * dimension + 20 if geometry.has_membership else max(15 * min(dimension, 80), 100)
-        frame, positions = warm_start(geometry, start, max(count, most_points(dimension)), rng)
-        strands = Strands(frame, positions, Quadratic.zero(dimension))
+        strands = Strands.uniform(geometry, start, max(count, most_points(dimension)), rng)
         if start is not None and not geometry.has_membership:
             for _ in range(2):
                 strands = strands.towards(strands.around(start, tuning.START_WIDTH), geometry, rng)[0]

@@ -21,6 +21,7 @@ class Pace:
     useful_repeats: int = 1  # more would only measure the model's lack of fit better
     errors_given: bool = False  # the objective's answers carry their own errors
     inner_shell: bool = False
+    wary: int = 0  # epochs for which the answer is still checked, after a wall was met
     rough_epochs: int = 0  # in a row, in which the objective was far rougher than a kink
     wildness: float = 0.0  # a running mean of `measure.wildness`
     rank_unit: float = 0.0  # while the values are too wild to fit, their ranks are fitted, in this unit

@@ -10,7 +10,7 @@ from lehr._arrays import Array
 from lehr._body.frame import Frame
 from lehr._body.geometry import Geometry
 from lehr._walk.coordinate import walk_gaussian
-from lehr._walk.rounding import whiten
+from lehr._walk.rounding import warm_start, whiten
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,12 @@ class Strands:
     frame: Frame
     positions: Array
     target: Quadratic
+
+    @classmethod
+    def uniform(
+        cls, geometry: Geometry, start: Array | None, count: int, rng: np.random.Generator
+    ) -> "Strands":
+        return cls(*warm_start(geometry, start, count, rng), Quadratic.zero(geometry.free_dimension))
 
     @property
     def grain(self) -> float:
@@ -36,7 +42,7 @@ class Strands:
         return Quadratic(-self.frame.coordinates(point), np.eye(self.positions.shape[1])).scaled(width**-2)
 
     def towards(
-        self, goal: Quadratic, geometry: Geometry, rng: np.random.Generator
+        self, goal: Quadratic, geometry: Geometry, rng: np.random.Generator, boldness: float = 1.0
     ) -> tuple["Strands", Array, Array]:
         """Walks and rounds. Also gives the change of coordinates, z = shift + stretch z'.
 
@@ -45,7 +51,7 @@ class Strands:
         slope, curvature = goal.slope - self.target.slope, goal.curvature - self.target.curvature
         push = np.linalg.norm(slope) / (3 * len(slope) ** 0.25)
         squeeze = np.linalg.eigvalsh(curvature)[-1] / 4
-        part = 1 / max(1 / tuning.STEP, push, squeeze)
+        part = 1 / max(1 / tuning.STEP / boldness, push / boldness, squeeze)
         target = Quadratic(self.target.slope + part * slope, self.target.curvature + part * curvature)
         region = geometry.region(self.frame)
         walked = walk_gaussian(

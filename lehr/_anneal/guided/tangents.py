@@ -70,7 +70,7 @@ class Tangents:
         step, change = plane.points[0] - planes.points[nearest], plane.slopes[0] - planes.slopes[nearest]
         curvature = self.curvature
         if self.drawn == 1 and step @ change > 0:
-            curvature = tuning.FIRST * np.eye(dimension) * (step @ change) / (step @ step)
+            curvature = np.eye(dimension) * (step @ change) / (step @ step)
         wrong = plane.exceed(np.vstack([planes.points, best]), np.append(planes.values, best_value)).any()
         highest = np.sort(np.argsort(-planes.heights(best))[: tuning.PLANES * (dimension + 2)])
         return replace(
@@ -126,11 +126,9 @@ def _updated(curvature: Array, step: Array, change: Array) -> Array:
     if not bend > 0:
         return curvature
     updated = None
-    if abs(error @ step) > tuning.SKIP * np.linalg.norm(error) * np.linalg.norm(step):
+    if abs(error @ step) > 1e-3 * np.linalg.norm(error) * np.linalg.norm(step):
         updated = curvature + np.outer(error, error / (error @ step))
-    if updated is None or (
-        error @ step < 0 and np.linalg.eigvalsh(updated - tuning.KEEP * curvature)[0] <= 0
-    ):
+    if updated is None or (error @ step < 0 and np.linalg.eigvalsh(updated - 0.01 * curvature)[0] <= 0):
         if step @ change < 0.1 * bend:
             change = expected + error * (0.9 * bend / (bend - step @ change))
         updated = curvature + np.outer(change, change / (step @ change)) - np.outer(expected, expected / bend)

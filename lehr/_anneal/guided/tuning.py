@@ -6,10 +6,11 @@ were set by random two-level designs on `benchmarks/arena`, over three instances
 
 # Batches
 GROWTH = 0.1  # an epoch costs this share of all queries so far, so epochs grow with the log of the budget
+GROWTH_OF_FEW = 0.05  # in three variables or fewer, where epochs are cheap and more of them follow a valley
 LEAST_GROWTH = 0.01  # even where repeats seem useless, so that a stuck run does not take countless epochs
 FEWEST_POINTS = 1.5  # times n; each batch spends one point on its own level
-MOST_POINTS = 5  # times n; more would hardly average the lack of fit better, so the rest goes into repeats
-WINDOW = 2_000  # points kept; at this GROWTH they hold over nine tenths of all queries
+MOST_POINTS = 4  # times n; more would hardly average the lack of fit better, so the rest goes into repeats
+WINDOW = 1_600  # points kept; at this GROWTH they hold over nine tenths of all queries
 WINDOW_NUMBERS = 2_000_000  # coordinates kept at most, which bounds the checkpoint at about 20 MB
 ROUGH_WINDOW = 4  # times as many on a rough objective, where only fresh points average the roughness
 START_WIDTH = 0.7  # the first strands gather about a given start, but must still be able to leave it
@@ -31,6 +32,7 @@ DRIFT_PER_MISFIT = 1.5  # a drift needs a lopsided misfit, so it is at most abou
 MOST_DRIFT = 0.6  # that of a lopsided kink; a larger one is mostly strands that lag
 DRIFT_DECADES = 2.5  # its variance may be this many powers of ten smaller, as on a symmetric objective
 POOLED_FREEDOM = 30  # a variance from fewer degrees of freedom is too noisy a weight
+CLUSTERED = 1.6  # independent batches give a ratio of about 1, and below this by chance
 NOISE_ERROR = 0.02  # misfit below this share of the noise cannot be told from an error in the noise
 
 # Cooling
@@ -39,6 +41,7 @@ FASTEST = 0.7  # in one epoch, unless the model fits so well that it earns a lea
 LONGEST_LEAP = 2.0
 GAIN = 0.7  # T moves this part of the way to where it should be; all the way makes it swing
 KNOWN = 0.21  # under noise, cool only while the slope's error is below this
+KNOWN_AT_KINK = 0.21  # at a kink, cooling costs no precision
 KNOWN_CURVATURE = 0.8  # and the curvature's below this
 KNOWN_DESCENDING = 0.35  # where cooling shrinks the residuals too, a larger error will do
 KNOWN_ROUGH = 0.08  # a rough objective stays hotter, or the strands would settle in one ripple
@@ -51,6 +54,7 @@ STEP = 0.8  # the target moves at most this far towards exp(−model/T)
 
 # The answer
 DAMPING = 0.5  # its curvature is at least this many errors of the curvature
+UNGUIDED = 0.8  # strands whose target is less curved than this owe their place to the walls, not the fit
 DRIFT_LEFT = 0.05  # the share of the squared drift that following it in a straight line leaves
 CAUTION = 3.0  # gap_estimate is this many times the expected gap
 GAP_MEMORY = 0.5  # and falls by at most this factor in an epoch, so that one lucky fit stops no run
@@ -63,15 +67,23 @@ RANK_PACE = 1.3  # ranks shrink the strands at this many times the usual pace of
 # Luck
 LUCK_REPEATS = 5  # fewer give no median to measure a tail from
 SCENARIO_GAP = 0.15  # of the range of a batch's values; narrower gaps also split points of one scenario
+RAREST_SCENARIO = 0.1
 SCENARIOS_EXPLAIN = 0.97  # of the noise's variance
 TAIL = 3.0  # median absolute deviations, which is two standard deviations of normal noise
 TAILS_EXPLAIN = 0.4  # of the noise's variance; for normal noise it is under a tenth
 LUCK_EVIDENCE = 0.1  # the share of the budget on which luck is tested before it is taken out
 LUCK_SIGNIFICANCE = 0.01
 
+# Steep walls
+OUTLIER = 30.0  # deviations above the model; heavy tails seldom reach so far, and a penalty wall does
+WARY_EPOCHS = 10
+WARY_STEP = 0.4  # of the usual step of the target; a full one can land most strands in the wall
+WARY_GAP = 0.3  # times n; strands keep a distance from a wall that the model's errors do not show
+
 # Convexity
 MOST_CHORDS = 30
-CHORD_SHARE = 0.02  # of the budget, under noise
+CHORD_EPOCHS = 3  # one in so many
+CHORD_SHARE = 0.02  # of the budget
 CHORD_REPEATS = 4
 DENT_DEVIATIONS = 5.0
 DENTS = 2  # one may be an outlier of the noise
@@ -90,9 +102,3 @@ FLAT_PATIENCE = 200  # while all have had the same
 STALE_EPOCHS = 150  # without a lower value of an exact objective; several times what fills the window
 DOUBT_SHARE = 0.02  # of the budget goes into looking for rare noise before an exact run stops early
 MOST_DOUBT = 1_000
-JS = 1
-FIRST = 1
-KEEP = 0.01
-SKIP = 0.001
-JSH = 0.8
-NEAR = 1
