@@ -2,7 +2,7 @@
 
 The peers' costs are generated. They are linear, on the box [−1, 1]ⁿ, and neighbours on the ring have much
 the same costs. So a token that stays on the ring hears one opinion for a long time, and one on an expander
-does not: the error grows as 1/√(spectral gap), which is Corollary 3 of Duchi et al.
+does not: the error grows as the spectral gap shrinks, which is Corollary 3 of Duchi et al.
 
     python examples/token_walk.py
 """
@@ -68,7 +68,7 @@ def error(x):
 
 def main(steps=20_000):
     rng = np.random.default_rng(0)
-    print(f"{'graph':16}{'spectral gap':>14}{'error':>8}{'error·√gap':>12}")
+    print(f"{'graph':16}{'spectral gap':>14}{'error':>8}")
     for name, links in [
         ("expander of 32", expander(32, rng)),
         ("ring of 16", ring(16)),
@@ -76,7 +76,7 @@ def main(steps=20_000):
     ]:
         transitions = transitions_of(links)
         gap, missed = spectral_gap(transitions), error(descend(transitions, steps, rng).x)
-        print(f"{name:16}{gap:14.4f}{missed:8.3f}{missed * gap**0.5:12.3f}")
+        print(f"{name:16}{gap:14.4f}{missed:8.3f}")
 
 
 if __name__ == "__main__":

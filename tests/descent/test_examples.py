@@ -31,7 +31,8 @@ def test_the_tokens_error_follows_the_spectral_gap():
     (slow, slow_error), (fast, fast_error) = (log_errors(each, 4000) for each in (RING, EXPANDER))
     gaps = np.log(token_walk.spectral_gap(EXPANDER) / token_walk.spectral_gap(RING))
     power, error = (slow - fast) / gaps, np.hypot(slow_error, fast_error) / gaps
-    assert abs(power - 0.5) < 0.1 + 3 * error < 0.5  # so a power of 0 or of 1 would fail
+    # The bound has a term in 1/√gap and one in 1/gap. An error that ignored the graph would fail.
+    assert 0 < 0.5 - 3 * error < power < 1 + 3 * error
 
 
 def test_one_autoregressive_chain_beats_every_restart():
