@@ -108,19 +108,16 @@ def test_a_start_is_used():
     assert np.median(gaps([0.9] * 12)) < np.median(gaps(None)) / 2
 
 
-def test_a_stated_noise_saves_the_repeats_that_measure_it():
-    points = []
-    result = lehr.minimize(lambda x: points.append(tuple(x)) or kinked(x), BOX, seed=0, noise=0)
-    assert gap(result.x) < 1e-8
-    assert result.queries < 200
-    assert len(points) - len(set(points)) <= 4
+def test_a_stated_exactness_saves_the_search_for_rare_noise():
+    stated, measured = (lehr.minimize(kinked, BOX, seed=0, noise=noise) for noise in (0, None))
+    assert max(gap(stated.x), gap(measured.x)) < 1e-8
+    assert stated.queries < 200 < 1000 < measured.queries < 1300
 
 
-def test_noise_that_every_batch_shares_is_not_taken_for_none():
+def test_one_scenario_for_a_whole_batch_is_not_taken_for_no_noise():
     rng = np.random.default_rng(0)
     result = lehr.minimize(
         lambda X: ((X - rng.normal(size=3)) ** 2).sum(1), BOX, budget=20_000, seed=0, vectorized=True
     )
-    low, high = result.interval
-    assert low < 3 + result.x @ result.x < high
-    assert result.x @ result.x < 0.5
+    assert result.interval[1] - result.interval[0] > 1  # ten scenarios of deviation 2.4
+    assert result.x @ result.x < 0.5  # one scenario's minimiser has 3

@@ -54,13 +54,6 @@ class Annealing:
             reading = replace(reading, x=batch.points[np.argmin(means)])
         return state, replace(reading, stop=self._ending(state, batch, means))
 
-    def _restart(self, state: State) -> tuple[State, Reading]:
-        """The objective was taken for exact, and is not. The strands may have frozen anywhere."""
-        start = state.findings.best if self.task.geometry.has_membership else None
-        strands = Strands.uniform(self.task.geometry, start, len(state.strands.positions), self.turn.rng)
-        fresh = State(strands, state.findings.best, state.findings, state.luck)
-        return fresh, Reading(fresh.answer, noise=fresh.findings.noise)
-
     def _anneal(self, state: State, batch: Design) -> tuple[State, Fit, Answer]:
         assert state.model is not None
         assert state.history is not None
@@ -121,17 +114,17 @@ class Annealing:
         narrow = (frame.spread <= 1e-14 * (self.task.geometry.frame.spread + np.abs(frame.origin))).all()
         if findings.noise and not narrow:  # the final estimate makes better use of a few last queries
             return "budget" if self.turn.left - batch.cost < max(batch.cost / 2.5, 4) else None
-        level = (
-            len(means) > 3
-            and np.ptp(means) <= 1e-12 * abs(findings.lowest)
-            and same(means.min(), findings.lowest)
-        )
+        level = len(means) > 3 and np.ptp(np.append(means, findings.lowest)) <= 1e-12 * abs(findings.lowest)
         stale = findings.stale > tuning.STALE_EPOCHS + 5 * self.task.geometry.free_dimension
-        return (
-            "converged"
-            if (narrow or level or stale) and self.turn.spent >= doubting_queries(self.task, self.turn)
-            else None
-        )
+        doubted = self.turn.spent >= doubting_queries(self.task, self.turn)
+        return "converged" if doubted and (narrow or level or stale) else None
+
+    def _restart(self, state: State) -> tuple[State, Reading]:
+        """The objective was taken for exact, and is not. The strands may have frozen anywhere."""
+        start = state.findings.best if self.task.geometry.has_membership else None
+        strands = Strands.uniform(self.task.geometry, start, len(state.strands.positions), self.turn.rng)
+        fresh = State(strands, state.findings.best, state.findings, state.luck)
+        return fresh, Reading(fresh.answer, noise=fresh.findings.noise)
 
     def _out_of_patience(self, patience: int) -> bool:
         return self.turn.spent > patience * (self.task.geometry.free_dimension + 8)

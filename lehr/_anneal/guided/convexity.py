@@ -39,10 +39,8 @@ def try_chord(findings: Findings, frame: Frame, Z: Array, values: Array, task: T
     first, second, middle = answers.mean
     error = np.fmax.reduce(answers.stderr, initial=findings.noise / np.sqrt(repeats))
     with np.errstate(all="ignore"):
-        margin = (
-            tuning.DENT_DEVIATIONS * error + _SHALLOWEST * np.ptp(answers.mean) + 1e3 * ROUNDING * abs(middle)
-        )
-        dented = margin < middle - (first + second) / 2
+        slight = _SHALLOWEST * np.ptp(answers.mean) + 1e3 * ROUNDING * abs(middle)
+        dented = middle - (first + second) / 2 > tuning.DENT_DEVIATIONS * error + slight
     # A penalty is a way to state a wall, and no dent.
     dented = dented and np.array_equal(answers.mean, bounded(answers.mean))
     return replace(findings.seen(points, answers.mean), dents=findings.dents + int(dented))
@@ -52,9 +50,8 @@ def has_terrace(points: Array, values: Array) -> bool:
     """Whether two points share a value above the lowest, as on a step or a plateau."""
     order = np.argsort(values)
     points, values = points[order], values[order]
-    return bool(
-        ((values[1:] == values[:-1]) & (values[1:] > values[0]) & np.diff(points, axis=0).any(1)).any()
-    )
+    shared = (values[1:] == values[:-1]) & np.diff(points, axis=0).any(1)
+    return bool((shared & (values[1:] > values[0])).any())
 
 
 def _repeats(findings: Findings) -> int:

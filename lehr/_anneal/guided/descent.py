@@ -16,7 +16,8 @@ from lehr._solver.records import StopReason
 from lehr._solver.solver import Reading, Task, Turn
 
 _EPSILON = float(np.finfo(float).eps)
-_ASIDE = 300  # a plane is measured this many difference steps away from a kink, so that few steps cross it
+_ASIDE = 5_000  # a plane is measured this many difference steps away from a kink, so that none crosses it
+_LEAST_ASIDE = 300  # where rounding forbids steps so much shorter than the way to the next kink
 _PENALTY = 1e12  # a rise of this many promised falls is a penalty, and has no plane
 _SHORTEST = 1e-9  # a step that fails at this length is at the limit of the differences
 
@@ -99,7 +100,7 @@ class Descent:
         )
         tangents = self.tangents.bounded(self.region, best, lowest, resolution)
         stalled = before.stalled + (1 if trial and trial.length > _SHORTEST else self.dimension + 2)
-        if self.start_value - lowest > max(resolution, 1e-9 * before.gap) or tangents.gap < 0.9 * before.gap:
+        if self.start_value - lowest > max(resolution, 1e-3 * before.gap) or tangents.gap < 0.9 * before.gap:
             stalled = 0
         done = stalled > self.dimension + 5 or (before.drawn and tangents.gap <= 10 * resolution)
         self.tangents = replace(tangents, stalled=stalled, doubted=0 if done else tangents.doubted)
@@ -139,11 +140,11 @@ class Descent:
         """Adds the plane at the trial, or just beside it. The first also asks again at the trial itself."""
         tangents = self.tangents
         steepness = min(self.state.temperature, 1e3 * abs(trial.value) or np.inf)
-        if len(tangents.planes.values):
-            steepness = max(
-                float(np.linalg.norm(tangents.planes.slopes[-1])),
-                np.trace(tangents.curvature) / self.dimension,
-            )
+        if len(
+            tangents.planes.values
+        ):  # near a smooth minimum the slope vanishes, and curvature sets the scale
+            slopes = np.linalg.norm(tangents.planes.slopes, axis=1)
+            steepness = np.clip(np.trace(tangents.curvature) / self.dimension, slopes[-1], slopes.max())
         grain = _EPSILON * abs(trial.value) / steepness + self.strands.grain
         Z = self._stencil(trial, grain)
         X = self._points(Z)
@@ -160,7 +161,8 @@ class Descent:
         with np.errstate(all="ignore"):
             slope = np.linalg.solve(Z[1:] - Z[0], values[1:] - values[0])
         if 1e-150 < np.abs(slope).max() < 1e150:
-            error = 1e-3 * np.linalg.norm(slope) + 10 * self.dimension * np.sqrt(grain) * steepness
+            reach = np.linalg.norm(Z[1] - Z[0])
+            error = 1e-5 * np.linalg.norm(slope) + 10 * self.dimension * steepness * (reach + grain / reach)
             plane = Planes(Z[:1], values[:1], slope[None], np.array([error]))
             self.tangents = tangents.with_plane(plane, self.start, self.start_value)
         elif not slope.any():
@@ -171,14 +173,15 @@ class Descent:
         count, base, reach = 3 * self.dimension + 5, trial.position, min(np.sqrt(grain), 1e-3)
         strands = self.strands.positions[self.turn.rng.permutation(len(self.strands.positions))[:count]]
         if trial.on_kink:
-            reach = min(max(min(reach, 1e-5 * trial.length), 1e4 * grain), 1e-3)
-            base = base + _ASIDE * reach * (strands[-1] - base)
+            reach = min(max(min(reach, 1e-6 * trial.length), 1e4 * grain), 1e-3)
+            aside = np.clip(0.005 * trial.length, _LEAST_ASIDE * reach, _ASIDE * reach)
+            base = base + min(aside, 0.3) * (strands[-1] - base)
         directions = strands[:-1] - base
         widest = qr(directions.T, mode="r", pivoting=True)[1][: self.dimension]
         return np.vstack([base, base + reach / np.sqrt(self.dimension) * directions[widest]])
 
     def _doubt(self) -> Asking[bool]:
-        """Looks for what planes cannot show: first for lower values at every distance, then for rare noise."""
+        """Looks for what planes cannot show: lower values at every distance first, then rare noise."""
         tangents, rng, doubted = self.tangents, self.turn.rng, self.tangents.doubted or 0
         missing = doubting_queries(self.task, self.turn) - doubted
         count = min(max(min(doubted, missing), self.dimension + 4), max(self.left - 1, 1))

@@ -95,8 +95,7 @@ class Schedule:
 
     def _spare_under_noise(self) -> float:
         information = max(self.fit.curvature_error**-2 - tuning.CURVATURE_STEP**-2, 1e-9)  # less the prior's
-        known = np.interp(self.fit.sharpness, [0, 0.5], [tuning.KNOWN, tuning.KNOWN_AT_KINK])
-        return min(self._spare(known), np.log(tuning.KNOWN_CURVATURE * np.sqrt(information)))
+        return min(self._spare(tuning.KNOWN), np.log(tuning.KNOWN_CURVATURE * np.sqrt(information)))
 
     def _descent(self, spare: float) -> float:
         """The residuals shrink with T, so cool at full pace. A model that fits well earns a leap."""

@@ -54,9 +54,8 @@ class Strands:
         part = 1 / max(1 / tuning.STEP / boldness, push / boldness, squeeze)
         target = Quadratic(self.target.slope + part * slope, self.target.curvature + part * curvature)
         region = geometry.region(self.frame)
-        walked = walk_gaussian(
-            region, self.positions, target.slope, target.curvature, 1 if geometry.has_membership else 2, rng
-        )
+        sweeps = 1 if geometry.has_membership else 2
+        walked = walk_gaussian(region, self.positions, target.slope, target.curvature, sweeps, rng)
         positions, shift, stretch = whiten(walked)
         frame = geometry.reframe(self.frame, shift, stretch)
         return Strands(frame, positions, target.moved(shift, stretch)), shift, stretch

@@ -10,26 +10,26 @@ GROWTH_OF_FEW = 0.05  # in three variables or fewer, where epochs are cheap and 
 LEAST_GROWTH = 0.01  # even where repeats seem useless, so that a stuck run does not take countless epochs
 FEWEST_POINTS = 1.5  # times n; each batch spends one point on its own level
 MOST_POINTS = 4  # times n; more would hardly average the lack of fit better, so the rest goes into repeats
-WINDOW = 1_600  # points kept; at this GROWTH they hold over nine tenths of all queries
+WINDOW = 2_000  # points kept; at this GROWTH they hold over nine tenths of all queries
 WINDOW_NUMBERS = 2_000_000  # coordinates kept at most, which bounds the checkpoint at about 20 MB
 ROUGH_WINDOW = 4  # times as many on a rough objective, where only fresh points average the roughness
 START_WIDTH = 0.7  # the first strands gather about a given start, but must still be able to leave it
 
 # The inner shell: points drawn in towards the answer, which show how the minimiser drifts with the heat
 INNER_SHARE = 0.6
-INNER_WIDTH = 0.5
-SHELL_DRIFT = 2.5  # used once the squared drift is this many slope variances; below, it only costs precision
+INNER_WIDTH = 0.55
+SHELL_DRIFT = 4.0  # used once the squared drift is this many slope variances; below, it only costs precision
 
 # The fit
 HUBER = 1.15  # a residual counts linearly past this many deviations of misfit, or twice as many of noise
 LEAST_CUT = 0.5  # but never below this, or strands would forget a steep wall until they sat in it
 CURVATURE_STEP = 0.5  # the curvature may move by about this much at a refit
-MISFIT_POWER = 2.6  # misfit grows as squared distance to this power: 3 in a bowl and 1 at a kink
-MISFIT_POWER_AT_KINK = 1.3
-RECENT_HEAT = 2.0  # misfit is judged on points less than this many times hotter than now
+MISFIT_POWER = 3.0  # misfit grows as squared distance to this power: 3 in a bowl and 1 at a kink
+MISFIT_POWER_AT_KINK = 1.5
+RECENT_HEAT = 3.0  # misfit is judged on points less than this many times hotter than now
 SHARPNESS_PRECISION = 4.0  # a wide prior: bowls and kinks are both common
 DRIFT_PER_MISFIT = 1.5  # a drift needs a lopsided misfit, so it is at most about this many times as large
-MOST_DRIFT = 0.6  # that of a lopsided kink; a larger one is mostly strands that lag
+MOST_DRIFT = 0.5  # that of a lopsided kink; a larger one is mostly strands that lag
 DRIFT_DECADES = 2.5  # its variance may be this many powers of ten smaller, as on a symmetric objective
 POOLED_FREEDOM = 30  # a variance from fewer degrees of freedom is too noisy a weight
 CLUSTERED = 1.6  # independent batches give a ratio of about 1, and below this by chance
@@ -40,8 +40,7 @@ PACE = 0.9  # log T falls by this over √(n + 1) for every 2n + 4 points; by le
 FASTEST = 0.7  # in one epoch, unless the model fits so well that it earns a leap
 LONGEST_LEAP = 2.0
 GAIN = 0.7  # T moves this part of the way to where it should be; all the way makes it swing
-KNOWN = 0.21  # under noise, cool only while the slope's error is below this
-KNOWN_AT_KINK = 0.21  # at a kink, cooling costs no precision
+KNOWN = 0.18  # under noise, cool only while the slope's error is below this
 KNOWN_CURVATURE = 0.8  # and the curvature's below this
 KNOWN_DESCENDING = 0.35  # where cooling shrinks the residuals too, a larger error will do
 KNOWN_ROUGH = 0.08  # a rough objective stays hotter, or the strands would settle in one ripple
@@ -53,7 +52,7 @@ ROUGH = 0.5  # times n; a kink's misfit is about a third of this
 STEP = 0.8  # the target moves at most this far towards exp(−model/T)
 
 # The answer
-DAMPING = 0.5  # its curvature is at least this many errors of the curvature
+DAMPING = 0.7  # its curvature is at least this many errors of the curvature
 UNGUIDED = 0.8  # strands whose target is less curved than this owe their place to the walls, not the fit
 DRIFT_LEFT = 0.05  # the share of the squared drift that following it in a straight line leaves
 CAUTION = 3.0  # gap_estimate is this many times the expected gap
