@@ -1,4 +1,4 @@
-"""How the queries of both walks grow with n and with 1/ε, on ‖x − 0.3‖₁ in [−1, 1]ⁿ.
+"""How the queries of both walks grow with n and with 1/ε, on a turned ‖x − c‖₁ in [−1, 1]ⁿ.
 
     python -m benchmarks.direct.growth [--seeds 3] [--plot docs/images/growth.png]
 
@@ -48,13 +48,13 @@ PANELS = (
 )
 
 
-def objective(X):
-    return np.abs(X - 0.3).sum(-1)
-
-
 def measure(method, noise, n, tolerance, seed):
     """The queries spent, and whether the run both claimed the tolerance and met it."""
     rng = np.random.default_rng([seed, 1])
+    turn, centre = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.uniform(-0.5, 0.5, n)
+
+    def objective(X):
+        return np.abs((X - centre) @ turn).sum(-1)
 
     def answer(batch):
         stderr = np.full(len(batch.points), noise / np.sqrt(batch.repeats))
@@ -83,7 +83,8 @@ def draw(axes, panel, seeds):
     axes.set_xticks(x, [f"{value:.0f}" for value in x])
     axes.set(title=panel.title, xlabel=panel.axis, ylabel="queries")
     axes.minorticks_off()
-    axes.margins(y=0.3)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top * (top / bottom) ** 0.4)  # room for the legend
     axes.legend(frameon=False, loc="upper left")
 
 

@@ -82,7 +82,7 @@ class EpochWalk:
         return Found(self._points(np.mean(self.trail[len(self.trail) // 2 :], axis=0)[None])[0])
 
     def _survey(self, Z: Array, start: Array | None) -> Asking[tuple[Array, Array]]:
-        """Fresh values of the strands. A start, which may be stuck in a corner, joins only if none has one."""
+        """Fresh values of the strands. A start, which a corner may trap, joins only if none has one."""
         if start is None:
             return Z, (yield from self._measured(self._points(Z)))
         values = yield from self._measured(np.vstack([start, self._points(Z)]))
