@@ -5,7 +5,7 @@ from lehr._solver.records import Outcome, StopReason
 _REASONS: dict[StopReason, str] = {
     "budget": "The budget is spent. A larger one gets closer.",
     "tolerance": "The estimated gap is within the tolerance. A smaller tolerance gets closer.",
-    "converged": "The search has converged: more work would not improve the answer.",
+    "converged": "The search has converged.",
     "time_limit": "The time limit was reached. A longer one gets closer.",
     "oracle_exhausted": "The oracle is used up, so this is the best point so far.",
     "cancelled": "The run was cancelled, so this is the best point so far.",

@@ -31,12 +31,11 @@ def _open_at(infinity: float) -> BeforeValidator:
 
 
 _BY_SHAPE = Discriminator(lambda value: "list" if isinstance(value, list | tuple) else "number")
-_FIRST_ERROR = Field(fail_fast=True)
 _Number = Annotated[float, Tag("number")]
-_Vector = Annotated[list[float], _FIRST_ERROR, _at_most(MAX_VARIABLES, "variables")]
-_Matrix = Annotated[list[_Vector], _FIRST_ERROR, _at_most(MAX_ROWS, "constraint rows")]
+_Vector = Annotated[list[float], _at_most(MAX_VARIABLES, "variables")]
+_Matrix = Annotated[list[_Vector], _at_most(MAX_ROWS, "constraint rows")]
 _Point = Annotated[_Number | Annotated[_Vector, Tag("list")], _BY_SHAPE]
-_Sides = Annotated[list[float | None], _FIRST_ERROR, _at_most(MAX_ROWS, "constraint rows"), Tag("list")]
+_Sides = Annotated[list[float | None], _at_most(MAX_ROWS, "constraint rows"), Tag("list")]
 _Side = Annotated[_Number | _Sides, _BY_SHAPE] | None
 _Lower = Annotated[_Side, _open_at(-inf)]
 _Upper = Annotated[_Side, _open_at(inf)]
@@ -94,7 +93,6 @@ ConstraintSpec = Annotated[
 ]
 _Names = Annotated[
     list[Annotated[str, Field(min_length=1, max_length=200)]],
-    _FIRST_ERROR,
     _at_most(MAX_VARIABLES, "variables"),
 ]
 
@@ -104,4 +102,4 @@ class BodySpec(Model):
 
     dimension: Whole | None = Field(None, ge=1, le=MAX_VARIABLES)
     names: _Names | None = None
-    constraints: Annotated[list[ConstraintSpec], _FIRST_ERROR, _at_most(MAX_ROWS, "constraint rows")]
+    constraints: Annotated[list[ConstraintSpec], _at_most(MAX_ROWS, "constraint rows")]

@@ -47,18 +47,20 @@ def test_a_well_in_a_plateau(seed):
 
 @pytest.mark.parametrize(("unit", "offset"), [(1, 1e6), (1, -50), (1e-15, 0)])
 def test_offset_and_unit_change_neither_the_answer_nor_the_cost(unit, offset):
-    def run(unit, offset):
-        rng = np.random.default_rng(0)
+    def log_cost(unit, offset, seed):
+        rng = np.random.default_rng(seed)
 
         def fun(X):
             return unit * (bowl(X) + 0.01 * rng.normal(size=len(X))) + offset
 
-        return lehr.minimize(fun, SQUARE, seed=0, vectorized=True, tolerance=1e-4 * unit)
+        result = lehr.minimize(fun, SQUARE, seed=seed, vectorized=True, tolerance=1e-4 * unit)
+        assert result.stop_reason == "tolerance"
+        np.testing.assert_allclose(result.x, 0.3, atol=0.02)
+        return np.log(result.queries)
 
-    plain, moved = run(1, 0), run(unit, offset)
-    assert plain.stop_reason == moved.stop_reason == "tolerance"
-    assert bowl(moved.x) < 1e-4
-    assert plain.queries / 2 <= moved.queries <= 2 * plain.queries
+    # A change in the last bit sends the walk down another path, so single runs cannot be compared.
+    excess = np.array([log_cost(unit, offset, seed) - log_cost(1, 0, seed) for seed in range(6)])
+    assert abs(excess.mean()) <= min(3 * excess.std(ddof=1) / np.sqrt(len(excess)), np.log(3))
 
 
 def test_a_huge_range():
@@ -88,7 +90,7 @@ def test_no_winners_curse():
 ODD_NOISE = {
     "0/1 outcomes": lambda X, rng: rng.random(len(X)) < 0.05 + 0.9 * bowl(X),
     "t with 1.5 degrees": lambda X, rng: bowl(X) + 0.1 * rng.standard_t(1.5, len(X)),
-    "rare large costs": lambda X, rng: bowl(X) + 5 * (rng.random(len(X)) < 0.002),
+    "rare large costs": lambda X, rng: bowl(X) + 5 * (rng.random(len(X)) < 0.01),
     "noise in one region": lambda X, rng: bowl(X) + 0.1 * (bowl(X) < 0.02) * rng.normal(size=len(X)),
 }
 

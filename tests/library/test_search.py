@@ -1,6 +1,7 @@
 """Ask and tell."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,6 +51,19 @@ def test_saving_and_loading_at_every_step_changes_nothing(tmp_path, description)
     expected = lehr.minimize(laboratory(), description, budget=150, seed=0)
     assert summary(lehr.Search.load(path).result) == summary(expected)
     assert [file.name for file in tmp_path.iterdir()] == ["search.json"]
+
+
+def test_a_search_saved_in_format_1_goes_on():
+    """`laboratory` on `CUBE`, saved halfway through 600 queries. The file must never be rewritten."""
+    search = lehr.Search.load(Path(__file__).with_name("search-format-1.json"))
+    before = search.result
+    assert 250 < before.queries < 400
+    result = finish(search, laboratory())
+    assert (result.queries, result.stop_reason) == (600, "budget")
+    assert [epoch.queries for epoch in result.epochs[: before.nit]] == [
+        epoch.queries for epoch in before.epochs
+    ]
+    assert np.abs(result.x - 0.3).sum() < 0.2  # twice the noise of one query
 
 
 def test_a_batch_stays_until_it_is_told_well():
