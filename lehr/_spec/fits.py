@@ -13,13 +13,13 @@ class DescentSettings(Model):
     """What is left out is chosen from the data."""
 
     type: str
-    steps: Whole | None = Field(None, ge=1, le=10**6, description="Gradient steps to take.")
-    step: float | None = Field(None, gt=0, le=1e6, description="The first step size.")
-    samples: Whole | None = Field(None, ge=1, le=10**5, description="Samples for the first gradient.")
+    steps: Whole | None = Field(default=None, ge=1, le=10**6, description="Gradient steps to take.")
+    step: float | None = Field(default=None, gt=0, le=1e6, description="The first step size.")
+    samples: Whole | None = Field(default=None, ge=1, le=10**5, description="Samples for the first gradient.")
     schedule: Literal["constant", "logarithmic", "polynomial"] = Field(
-        "constant", description="How the number of samples grows with the step."
+        default="constant", description="How the number of samples grows with the step."
     )
-    power: float = Field(0.5, gt=0, le=4, description="The exponent of the polynomial schedule.")
+    power: float = Field(default=0.5, gt=0, le=4, description="The exponent of the polynomial schedule.")
 
 
 class IsingSettings(DescentSettings):

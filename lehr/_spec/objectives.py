@@ -12,7 +12,7 @@ from lehr._spec.model import Model
 MAX_SITES = 256
 
 _Strength = Annotated[float, Field(ge=0)]
-_Strengths = Annotated[list[_Strength], Field(max_length=MAX_VARIABLES, fail_fast=True)]
+_Strengths = Annotated[list[_Strength], Field(max_length=MAX_VARIABLES)]
 Penalty = Annotated[
     Annotated[_Strength, Tag("number")] | Annotated[_Strengths, Tag("list")],
     Discriminator(lambda value: "list" if isinstance(value, list | tuple) else "number"),
@@ -48,7 +48,7 @@ class SiteSpec(Model):
 
 class SitesObjective(CallLimits):
     type: Literal["sites"]
-    sites: list[SiteSpec] = Field(min_length=1, max_length=MAX_SITES, fail_fast=True)
+    sites: list[SiteSpec] = Field(min_length=1, max_length=MAX_SITES)
     l1: Penalty = Field(0.0, description="Adds Σ l1·|x|: a number, or one for each variable.")
     l2: Penalty = Field(0.0, description="Adds Σ l2·x²: a number, or one for each variable.")
     allowance: float = Field(1, gt=0, le=1, description="The part of each site's privacy budget to use.")
