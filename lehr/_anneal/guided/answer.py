@@ -12,6 +12,7 @@ from lehr._anneal.guided.strands import Strands
 from lehr._arrays import Array
 from lehr._body.geometry import Geometry
 from lehr._body.quadratic import minimiser
+from lehr._body.region import Region
 from lehr._solver.solver import Turn
 
 _KINK_MISFIT = 0.3  # of a kinked objective, over √n
@@ -35,8 +36,8 @@ def recommend(fit: Fit, state: State, geometry: Geometry, turn: Turn) -> Answer:
     frame = state.strands.frame
     region, (bends, axes) = geometry.region(frame), _damped_curvature(fit)
     model = Quadratic(_cold_slope(fit, state.strands.target), axes * bends @ axes.T)
-    position, gap = minimiser(region, model.slope, model.curvature), _gap(fit, bends)
-    gap += tuning.WARY_GAP * len(bends) * bool(state.pace.wary)
+    model, position = _within_reach(model, state.strands.target, region)
+    gap = _gap(fit, bends) + tuning.WARY_GAP * len(bends) * bool(state.pace.wary)
     slacks = (region.limits - region.normals @ position) / np.linalg.norm(region.normals, axis=1)
     point, on_vertex = geometry.points(frame, position), bool((slacks < 1e-9).sum() >= len(bends))
     if geometry.has_membership and not geometry.member(point[None])[0]:
@@ -73,6 +74,19 @@ def _cold_slope(fit: Fit, target: Quadratic) -> Array:
     unguided = max(1 - np.trace(target.curvature) / n / tuning.UNGUIDED, 0)
     noise = unguided * max(n - 2, 0) * drift.answer_error**2
     return slope * (1 - noise / max(slope @ slope, noise, 1e-300))
+
+
+def _within_reach(model: Quadratic, target: Quadratic, region: Region) -> tuple[Quadratic, Array]:
+    """The model, stiffened until its minimiser is near the strands: an unseen kink may lie just past them.
+
+    Distance is by the target's curvature, so that the way to a wall of the body is free.
+    """
+    for stiffening in (0, 0.05, 0.15, 0.5, 1.5, 5):
+        stiffened = Quadratic(model.slope, model.curvature + stiffening * target.curvature)
+        position = minimiser(region, stiffened.slope, stiffened.curvature)
+        if position @ target.curvature @ position < tuning.REACH * (len(position) + 1):
+            break
+    return stiffened, position
 
 
 def _gap(fit: Fit, bends: Array) -> float:

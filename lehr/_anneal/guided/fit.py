@@ -53,7 +53,7 @@ class Fit:
     sharpness: float
     drift: Drift
     scatter: Scatter
-    swelling: float  # the residuals' variance grows at least as the model's height to this power
+    swelling: float  # the noise's variance grows at least as the heat to this power
     outlier: float  # the newest group's highest residual, in deviations
     level: float  # of the newest group at z = 0
     level_error: float
@@ -79,14 +79,13 @@ def refit(last: Model, history: History, temperature: float) -> Fit:
     quadratic = Quadratic(last.quadratic.slope + drift.slope_change, curvature)
     levels = values[newest] - solution.residuals[newest] - quadratic.values(Z[newest])
     variances = noise + scatter.misfit + rounding
-    outer = recent & history.outer
     return Fit(
         quadratic=quadratic,
         curvature_error=np.sqrt(Z.shape[1] * solution.curvature_variance),
         sharpness=float(np.clip(USUAL_SHARPNESS + sharpening, 0, 0.5)),
         drift=drift,
         scatter=scatter,
-        swelling=_swelling(quadratic.values(Z[outer]), (solution.residuals**2 / variances)[outer]),
+        swelling=_swelling(history, basis.heat),
         outlier=float((solution.residuals[newest] / np.sqrt(variances[newest] + 1)).max()),
         level=base / temperature + np.average(levels, weights=weights[newest]),
         level_error=weights[newest].sum() ** -0.5,
@@ -168,10 +167,11 @@ def _shrunk_drift(solution: Solution, prior: float, clustering: float) -> Drift:
     )
 
 
-def _swelling(heights: Array, squares: Array) -> float:
-    """The slope of log squares on log heights, less its error. The log of a squared normal varies by 2."""
-    if len(heights) < 20 or not (heights.std() and squares.any()):
+def _swelling(history: History, heat: Array) -> float:
+    """The slope of the groups' log variance of noise on their log heat, less its error."""
+    measured = (history.noises > 0) & (history.freedoms >= tuning.POOLED_FREEDOM / 3)
+    rows = history.starts[measured[history.starts]]
+    if len(rows) < 5:
         return 0.0
-    logs = np.log(heights - heights.min() + heights.std() / 2)
-    logs -= logs.mean()
-    return float((logs @ np.log(squares / squares.mean() + 0.01) - 2 * np.linalg.norm(logs)) / (logs @ logs))
+    logs = np.log(heat[rows]) - np.log(heat[rows]).mean()
+    return float((2 * logs @ np.log(history.noises[rows]) - np.linalg.norm(logs)) / (logs @ logs + 1))

@@ -39,10 +39,6 @@ class History:
     def moved(self, shift: Array, stretch: Array) -> "History":
         return replace(self, points=(self.points - shift) @ np.linalg.inv(stretch).T)
 
-    @property
-    def outer(self) -> Flags:
-        return self.groups % 2 == 1
-
     @cached_property
     def starts(self) -> Integers:
         """The first row of each group."""

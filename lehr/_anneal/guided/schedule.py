@@ -107,15 +107,14 @@ class Schedule:
     def _trade_off(self, spare: float) -> float:
         """Cooling cuts the bias of smoothing and lets in more noise, so aim for equal amounts of both."""
         model, drift, scatter = self.fit.quadratic, self.fit.drift, self.fit.scatter
-        bias = tuning.MISFIT_AS_BIAS * max(scatter.excess - 1.5 * scatter.excess_error, 0) + 1e-300
+        bias = tuning.MISFIT_AS_BIAS * max(scatter.excess - 1.5 * scatter.excess_error, 0)
+        bias += 0 if self.on_vertex else drift.size**2 + drift.error**2
+        # In a bowl, the ratio of the two goes as T³.
+        wish = max(np.log(bias / drift.slope_error**2 + 1e-9) / 3, -self._pace / 2)
         explained = np.linalg.norm(model.curvature) ** 2 / 2 + 0.1 * model.slope @ model.slope
         may_hide = scatter.excess + 2 * scatter.excess_error > tuning.HIDDEN_MISFIT * explained
-        if not self.on_vertex:
-            late = self.turn.spent > tuning.EXPLORING * self._budget
-            bias += np.inf if may_hide and late else drift.size**2 + drift.error**2
-        wish = max(
-            np.log(bias / drift.slope_error**2) / 3, -self._pace / 2
-        )  # in a bowl, the ratio goes as T³
+        if may_hide and not self.on_vertex and self.turn.spent > tuning.EXPLORING * self._budget:
+            wish = max(wish, self._spare(tuning.KNOWN_UNPROVEN))
         fastest = self._following * self._pace * (2 if self._following > 0 else 1)
         return min(max(tuning.GAIN * min(spare, wish), -self._pace), fastest)
 

@@ -40,19 +40,21 @@ PACE = 0.9  # log T falls by this over √(n + 1) for every 2n + 4 points; by le
 FASTEST = 0.7  # in one epoch, unless the model fits so well that it earns a leap
 LONGEST_LEAP = 2.0
 GAIN = 0.7  # T moves this part of the way to where it should be; all the way makes it swing
-KNOWN = 0.18  # under noise, cool only while the slope's error is below this
+KNOWN = 0.21  # under noise, cool only while the slope's error is below this
 KNOWN_CURVATURE = 0.8  # and the curvature's below this
 KNOWN_DESCENDING = 0.35  # where cooling shrinks the residuals too, a larger error will do
 KNOWN_ROUGH = 0.08  # a rough objective stays hotter, or the strands would settle in one ripple
 MISFIT_AS_BIAS = 0.5  # the squared bias that a unit of visible misfit is taken to cause
 HIDDEN_MISFIT = 0.05  # staying hot needs proof that the misfit is below this share of what the model explains
+KNOWN_UNPROVEN = 0.1  # without that proof, cool until the slope's error is at least this
 EXPLORING = 0.15  # the share of the budget in which a quadratic gets the chance to give that proof
-SWELLING = 0.6  # noise whose variance grows faster than the value to this power is escaped by cooling
+SWELLING = 0.6  # noise whose variance grows faster than the heat to this power is escaped by cooling
 ROUGH = 0.5  # times n; a kink's misfit is about a third of this
 STEP = 0.8  # the target moves at most this far towards exp(−model/T)
 
 # The answer
 DAMPING = 0.7  # its curvature is at least this many errors of the curvature
+REACH = 1.5  # times n + 1 is its squared distance at most; a kink's drift takes it about 0.7 n
 UNGUIDED = 0.8  # strands whose target is less curved than this owe their place to the walls, not the fit
 DRIFT_LEFT = 0.05  # the share of the squared drift that following it in a straight line leaves
 CAUTION = 3.0  # gap_estimate is this many times the expected gap
@@ -71,7 +73,7 @@ SCENARIOS_EXPLAIN = 0.97  # of the noise's variance
 TAIL = 3.0  # median absolute deviations, which is two standard deviations of normal noise
 TAILS_EXPLAIN = 0.4  # of the noise's variance; for normal noise it is under a tenth
 LUCK_EVIDENCE = 0.1  # the share of the budget on which luck is tested before it is taken out
-LUCK_SIGNIFICANCE = 0.01
+LUCK_SIGNIFICANCE = 0.001  # low, because the test is repeated at every epoch
 
 # Steep walls
 OUTLIER = 30.0  # deviations above the model; heavy tails seldom reach so far, and a penalty wall does
