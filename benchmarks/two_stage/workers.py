@@ -24,7 +24,7 @@ def timed(job, workers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--towns", type=int, default=200)
-    parser.add_argument("--budget", type=int, default=60_000)
+    parser.add_argument("--budget", type=int, default=30_000)
     arguments = parser.parse_args()
     job = {**network(4, arguments.towns), "budget": arguments.budget, "seed": 0}
     (alone, _, first), (together, share, second) = timed(job, 1), timed(job, 2)
