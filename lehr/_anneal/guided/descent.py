@@ -95,9 +95,8 @@ class Descent:
         planes, best, lowest = self.tangents.planes, self._best(), self.findings.lowest
         if not len(planes.values):
             return False
-        resolution = 1e-14 * (
-            abs(lowest) + float(np.linalg.norm(planes.slopes[np.argmax(planes.heights(best))]))
-        )
+        steepness = float(np.linalg.norm(planes.slopes[np.argmax(planes.heights(best))]))
+        resolution = 1e-14 * (abs(lowest) + steepness)
         tangents = self.tangents.bounded(self.region, best, lowest, resolution)
         stalled = before.stalled + (1 if trial and trial.length > _SHORTEST else self.dimension + 2)
         if self.start_value - lowest > max(resolution, 1e-3 * before.gap) or tangents.gap < 0.9 * before.gap:
@@ -119,9 +118,8 @@ class Descent:
             value, length = float((yield from self._ask(point[None]))[0]), float(np.linalg.norm(step))
             gain = (self.start_value - value) / fall if np.isfinite(value) else -np.inf
             if gain > -_PENALTY:
-                on_kink = (
-                    tangents.planes.heights(position) > tangents.planes.heights(position).max() - 1e-3 * fall
-                ).sum() > 1
+                heights = tangents.planes.heights(position)
+                on_kink = (heights > heights.max() - 1e-3 * fall).sum() > 1
                 trials.append(Trial(position, value, length, news=gain < 0.9, on_kink=bool(on_kink)))
                 self.tangents = self.tangents.below(position, value)
             share = 0.5 / max(1 - gain, 1e-9)  # of the step, to the bottom of a parabola
@@ -140,9 +138,8 @@ class Descent:
         """Adds the plane at the trial, or just beside it. The first also asks again at the trial itself."""
         tangents = self.tangents
         steepness = min(self.state.temperature, 1e3 * abs(trial.value) or np.inf)
-        if len(
-            tangents.planes.values
-        ):  # near a smooth minimum the slope vanishes, and curvature sets the scale
+        if len(tangents.planes.values):
+            # Near a smooth minimum the slope vanishes, and the curvature sets the scale.
             slopes = np.linalg.norm(tangents.planes.slopes, axis=1)
             steepness = np.clip(np.trace(tangents.curvature) / self.dimension, slopes[-1], slopes.max())
         grain = _EPSILON * abs(trial.value) / steepness + self.strands.grain
@@ -154,10 +151,8 @@ class Descent:
             values = yield from self._ask(X)
         else:  # in another batch, since noise that a batch shares hides within one
             asked = yield from self._ask(np.vstack([X, self.findings.best]))
-            values, self.findings = (
-                asked[:-1],
-                self.findings.repeated(trial.value, asked[-1], 100 * grain * steepness),
-            )
+            self.findings = self.findings.repeated(trial.value, asked[-1], 100 * grain * steepness)
+            values = asked[:-1]
         with np.errstate(all="ignore"):
             slope = np.linalg.solve(Z[1:] - Z[0], values[1:] - values[0])
         if 1e-150 < np.abs(slope).max() < 1e150:

@@ -52,9 +52,8 @@ def _noise(state: State, batch: Design, answers: Answers, task: Task) -> Noise:
     noise = noise_of(answers, batch.repeats, means == answers.mean, batch.twins)
     if task.noise is not None and not (noise.freedom and task.noise):
         return Noise(task.noise, task.noise, _STATED_FREEDOM)
-    if (
-        state.history is None and not noise.alone and state.findings.noise
-    ):  # rare noise, seen before a restart
+    # Noise that was seen before a restart may be too rare to show in this batch.
+    if state.history is None and not noise.alone and state.findings.noise:
         return Noise(state.findings.noise, state.findings.noise, _STATED_FREEDOM)
     # A sum that is added up in another order can differ by as much as the next point in floating point.
     rounding = 100 * state.strands.grain * (np.sort(means)[len(means) // 2] - means.min())

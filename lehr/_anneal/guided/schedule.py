@@ -113,7 +113,8 @@ class Schedule:
         wish = max(np.log(bias / drift.slope_error**2 + 1e-9) / 3, -self._pace / 2)
         explained = np.linalg.norm(model.curvature) ** 2 / 2 + 0.1 * model.slope @ model.slope
         may_hide = scatter.excess + 2 * scatter.excess_error > tuning.HIDDEN_MISFIT * explained
-        if may_hide and not self.on_vertex and self.turn.spent > tuning.EXPLORING * self._budget:
+        exploring = min(tuning.EXPLORING * self._budget, tuning.MOST_EXPLORING * self._dimension)
+        if may_hide and not self.on_vertex and self.turn.spent > exploring:
             wish = max(wish, self._spare(tuning.KNOWN_UNPROVEN))
         fastest = self._following * self._pace * (2 if self._following > 0 else 1)
         return min(max(tuning.GAIN * min(spare, wish), -self._pace), fastest)
