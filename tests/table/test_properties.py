@@ -95,3 +95,8 @@ def test_any_file_gives_full_columns_or_an_input_error(path, content):
         table = read_table(path)
         for name in table.names:
             assert len(table.labels(name)) == len(table.numbers(name)) == len(table) > 0
+
+
+def test_a_number_atop_a_column_that_is_otherwise_missing_is_data(path):
+    path.write_text("18,1,2,0.5\n19,1,2,?\n20,1,2,?\n")
+    assert_array_equal(numbers(path)[:, 3], [0.5, np.nan, np.nan])

@@ -49,7 +49,7 @@ class _Profile:
                 (odd if is_word(cell) and not _FAILED_NUMBER.fullmatch(fold(cell)) else usual).append(index)
             elif counts[fold(cell)] > 1:
                 usual.append(index)
-            elif 3 * (len(counts) - 1) <= 2 * (counts.total() - 1) or len(counts) <= 3 < counts.total():
+            elif is_word(cell) and _repeats(counts):
                 odd.append(index)  # a new word among labels that repeat; names and ids tell nothing
         return odd, usual
 
@@ -64,6 +64,10 @@ class _Profile:
         filled, usual = row.filled, self.votes(row)[1]
         is_short = len(filled) <= max(self.width // 2, 1) < self.width or len(row.cells) != self.width
         return is_short and is_word(filled[0]) and len(usual) < 2 and row.cells.index(filled[0]) not in usual
+
+
+def _repeats(counts: Counter[str]) -> bool:
+    return 3 * (len(counts) - 1) <= 2 * (counts.total() - 1) or len(counts) <= 3 < counts.total()
 
 
 def find_layout(rows: list[Row], names: Sequence[str], header: bool | None) -> Layout:
