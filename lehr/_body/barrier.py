@@ -26,8 +26,12 @@ class Barrier:
     weights: Array
 
     @classmethod
-    def of(cls, region: Region, ellipsoid_weight: float = 1.0) -> "Barrier":
-        curved = len(region.ellipsoids)
+    def of(cls, region: Region, ellipsoid_weight: float | None = None) -> "Barrier":
+        """By default an ellipsoid weighs as much as all the rows.
+
+        They would otherwise press the path against its surface, along which Newton's steps only creep.
+        """
+        curved, ellipsoid_weight = len(region.ellipsoids), ellipsoid_weight or len(region.limits) + 1
         return cls(
             np.vstack([region.normals, np.zeros((curved, region.dimension))]),
             np.concatenate([region.limits, np.ones(curved)]),

@@ -35,9 +35,9 @@ def deepest(region: Region, sizes: Callable[[Array], Array] | None = None) -> De
     point[-1] = distances.min() - gap
     for _ in range(_MOST_STAGES):
         # On the central path, the greatest depth is at most `gap` above t.
-        point, factor = barrier.minimise(point, -rise * len(lengths) / gap)
+        point, factor = barrier.minimise(point, -rise * barrier.weights.sum() / gap)
         z, depth = point[:-1], point[-1]
-        duals = lengths / barrier.slacks(point)
+        duals = barrier.weights * lengths / barrier.slacks(point)
         duals /= duals.sum()
         reach = np.linalg.norm(solve_triangular(factor, np.eye(len(point)), check_finite=False))
         rounding = RESOLUTION * (reach + (duals @ (sizes(z) / lengths) if sizes else np.linalg.norm(z)))
@@ -53,7 +53,7 @@ def deepest(region: Region, sizes: Callable[[Array], Array] | None = None) -> De
 def _lifted(region: Region) -> tuple[Barrier, Array]:
     """The barrier in (z, t), and how fast each slack falls with distance."""
     plain = Barrier.of(region)
-    bends = [2 * np.linalg.norm(ellipsoid.matrix) for ellipsoid in region.ellipsoids]
+    bends = [2 * np.linalg.norm(ellipsoid.matrix, 2) for ellipsoid in region.ellipsoids]
     lengths = np.concatenate([np.linalg.norm(region.normals, axis=1), bends])
     ellipsoids = tuple(Ellipsoid(np.pad(e.matrix, ((0, 0), (0, 1))), e.offset) for e in region.ellipsoids)
     return Barrier(

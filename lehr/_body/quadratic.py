@@ -72,6 +72,6 @@ def _by_barrier(region: Region, slope: Array, root: Array, outside: Array) -> Ar
     gap, last = most, max(least, most * 1e-16) * _GROWTH**-_STAGES
     while gap > last > 0:
         gap /= _GROWTH
-        weight = len(barrier.limits) / gap
+        weight = barrier.weights.sum() / gap
         z, _ = barrier.minimise(z, weight * slope, np.sqrt(weight) * root)
     return z

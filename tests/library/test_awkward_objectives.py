@@ -119,7 +119,7 @@ def test_an_exact_objective_is_hardly_repeated(jitter):
 
     result = lehr.minimize(fun, [(0, 1)], budget=200, seed=0)
     assert abs(result.x[0] - 0.4) <= min(values) < 1e-6
-    assert len(set(points)) >= 0.8 * len(points)
+    assert len(points) - len(set(points)) <= 10  # a twentieth of the budget
 
 
 def test_almost_no_noise():
