@@ -1,6 +1,7 @@
 """The FastAPI application."""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
@@ -26,6 +27,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.state.context = context = Context(settings, store, Checkers(), News(store))
         await context.checkers.warm_up()
         relay = asyncio.create_task(context.news.relay())
+        gc.freeze()  # or each full collection stalls every request while it walks the imported modules
         yield
         relay.cancel()
         with suppress(asyncio.CancelledError):

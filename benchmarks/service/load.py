@@ -12,7 +12,7 @@ import requests
 
 from benchmarks.service.oracle import bowl_job, running_oracle
 from benchmarks.service.speed import service_seconds
-from tests.support.service import Service
+from tests.support.service import Service, until
 
 _POLL_SECONDS = 0.5  # between a client's rounds of three requests; the dashboard polls less often
 
@@ -92,6 +92,7 @@ def polling(folder, seconds=10):
     with running_oracle() as oracle, Service(folder) as service:
         job = service.run(bowl_job(oracle, dimension=3, budget=2000))
         ids = _copy(service.redis, job["id"], 10_000)
+        until(lambda: not service.redis.info()["aof_rewrite_in_progress"], seconds=300)
         for pause in (_POLL_SECONDS, 0):
             timings = asyncio.run(_poll(service.url, ids, job["progress"]["epoch"], pause, seconds))
             percentiles = (

@@ -38,7 +38,7 @@ def _serve(listener, data):
         asked = times_asked[job]
         return web.json_response({"queries": queries[job], "requests": len(asked), "calls": asked.total()})
 
-    app = web.Application(client_max_size=2**24)
+    app = web.Application(client_max_size=2**27)
     app.add_routes([web.post("/{name}", evaluate), web.get("/{job}", count)])
     web.run_app(app, sock=listener, print=None, backlog=1024)
 

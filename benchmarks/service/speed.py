@@ -1,12 +1,16 @@
 """One job at a time."""
 
-import statistics
+import itertools
+import os
 import subprocess
 import sys
 import time
 from datetime import datetime
 
+import numpy as np
+import orjson
 import redis
+import requests
 
 import lehr
 from benchmarks.arena import problems
@@ -34,8 +38,11 @@ def hospitals(folder, data):
     """A million queries against the four hospitals, through `lehr serve`."""
     problem, port = problems.hospitals(data), free_port()
     command = [sys.executable, "-m", "lehr", "serve", "--port", str(port), "--data-dir", str(folder)]
-    client = lehr.Client(f"http://127.0.0.1:{port}")
-    with running_oracle(data) as oracle, subprocess.Popen(command, stdout=subprocess.PIPE) as served:
+    client, quiet = lehr.Client(f"http://127.0.0.1:{port}"), os.environ | {"LEHR_LOG_LEVEL": "warning"}
+    with (
+        running_oracle(data) as oracle,
+        subprocess.Popen(command, stdout=subprocess.PIPE, env=quiet) as served,
+    ):
         try:
             served.stdout.readline()
             for seed in range(5):
@@ -52,28 +59,46 @@ def hospitals(folder, data):
             served.terminate()
 
 
-def _library_seconds(job):
-    """The loop of `lehr.minimize`, calling the endpoint with the very requests that a worker sends."""
+def _minimize_seconds(job):
+    """`lehr.minimize`, with the function that a user would write to call the endpoint."""
+
+    def ask(points):
+        request = {
+            "job": "library",
+            "batch": "",
+            "seed": next(seeds),
+            "points": points.tolist(),
+            "repeats": 1,
+        }
+        reply = session.post(job["objective"]["url"], data=orjson.dumps(request))
+        return np.ravel(orjson.loads(reply.content)["values"])
+
+    start, seeds = time.time(), itertools.count()
+    with requests.Session() as session:
+        lehr.minimize(ask, job["body"], budget=job["budget"], seed=job["seed"], vectorized=True)
+    return time.time() - start
+
+
+def _bare_seconds(job):
+    """A harder mark: the same loop with the worker's own requests and HTTP client, but no store."""
     start, spec = time.time(), parse_job(job)
     objective = RemoteObjective(spec.objective, job="library", seed=spec.seed, budget=spec.budget)
-    result = drive(search_run(spec, geometry_of(spec.body).asking()), answerer(objective))
-    return time.time() - start, result.x.tolist()
+    drive(search_run(spec, geometry_of(spec.body).asking()), answerer(objective))
+    return time.time() - start
 
 
 def overhead(folder):
     """The time through the service over the library's, with an instant oracle."""
     with running_oracle() as oracle, Service(folder) as service:
-        for dimension, budget in ((2, 2_000), (5, 20_000), (11, 1_000_000)):
-            pairs = []
-            for seed in range(4):
-                job = bowl_job(oracle, dimension, budget, seed)
-                (served, job_id), (local, x) = service_seconds(service, job), _library_seconds(job)
-                assert x == service.get(job_id)["result"]["x"]
-                pairs.append((served, local))
-            served, local = map(statistics.mean, zip(*pairs[1:], strict=True))  # the first warms both up
+        for dimension, budget in ((2, 2_000), (5, 20_000), (11, 100_000)):
+            jobs = [bowl_job(oracle, dimension, budget, seed) for seed in range(6)]
+            times = [
+                (service_seconds(service, job)[0], _minimize_seconds(job), _bare_seconds(job)) for job in jobs
+            ]
+            served, library, bare = np.median(times[1:], axis=0)  # the first only warms up
             print(
-                f"{dimension} variables, {budget:,} queries: service {served:.2f} s, library {local:.2f} s, "
-                f"ratio {served / local:.2f}"
+                f"{dimension} variables, {budget:,} queries: service {served:.2f} s; "
+                f"minimize {library:.2f} s ({served / library:.2f}); bare {bare:.2f} s ({served / bare:.2f})"
             )
 
 

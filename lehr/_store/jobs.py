@@ -1,8 +1,9 @@
 """The store as the API uses it. The operations are in lua/api.lua."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -19,9 +20,22 @@ from lehr._store.layout import PULLER_NEWS, job_key
 
 FORMAT = 1  # as in lua/shared.lua
 
-_PLAIN = ("sequence", "name", "kind", "status", "created_at", "started_at", "finished_at", "queries")
-_WHOLE = (*_PLAIN, "waiting_for", "study", "sites", "error", "spec", "progress", "result")
-_BRIEF = (*_WHOLE[:-3], *(f"{name}_brief" for name in _WHOLE[-3:]))
+
+@lru_cache(2**12)  # every listing shows much the same ones
+def _moment(seconds: bytes) -> str:
+    return datetime.fromtimestamp(float(seconds), UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+
+_SHOWN: dict[str, Callable[[bytes], object]] = {
+    "name": orjson.Fragment,
+    **dict.fromkeys(("kind", "status"), bytes.decode),
+    **dict.fromkeys(("created_at", "started_at", "finished_at"), _moment),
+    "queries": int,
+    "waiting_for": bytes.decode,
+    **dict.fromkeys(("spec", "sites", "progress", "result", "error"), orjson.Fragment),
+}
+_WHOLE = (*_SHOWN, "study", "sequence")
+_BRIEF = tuple(f"{name}_brief" if name in ("spec", "progress", "result") else name for name in _WHOLE)
 _EPOCH_PAGE_BYTES = 2**20
 
 
@@ -64,7 +78,7 @@ class Jobs:
         )
         return {
             "jobs": [_shown(job.decode(), values) for job, values in rows[:limit]],
-            "next_cursor": rows[limit - 1][1][0].decode() if len(rows) > limit else None,
+            "next_cursor": rows[limit - 1][1][-1].decode() if len(rows) > limit else None,
         }
 
     async def epochs(self, job: str, after: int, last: int) -> AsyncIterator[list[bytes]]:
@@ -102,19 +116,6 @@ class Jobs:
 
 def _shown(job: str, values: Sequence[Any]) -> dict[str, Any]:
     """The job for `orjson`, which passes its stored JSON through unread."""
-    stored = dict(zip(_WHOLE, values, strict=True))
-    shown: dict[str, Any] = {"id": job, "name": orjson.Fragment(stored["name"])}
-    shown |= {name: stored[name].decode() for name in ("kind", "status")}
-    shown |= {name: _moment(stored[name]) for name in ("created_at", "started_at", "finished_at")}
-    shown |= {name: stored[name] and orjson.Fragment(stored[name]) for name in ("spec", "queries")}
-    shown["waiting_for"] = stored["waiting_for"] and stored["waiting_for"].decode()
-    shown["sites"] = stored["study"] and orjson.Fragment(stored["sites"])
-    return shown | {
-        name: stored[name] and orjson.Fragment(stored[name]) for name in ("progress", "result", "error")
-    }
-
-
-def _moment(seconds: bytes | None) -> str | None:
-    if seconds is None:
-        return None
-    return datetime.fromtimestamp(float(seconds), UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+    shown = {name: value and show(value) for (name, show), value in zip(_SHOWN.items(), values, strict=False)}
+    *_, study, _ = values
+    return {"id": job, **shown, "sites": study and shown["sites"]}
