@@ -14,7 +14,7 @@ from benchmarks.arena import costs, scores
 from benchmarks.arena.kinds import kinds
 from benchmarks.arena.problems import Problem, suites
 
-PARTS = ("noisy", "exact", "kinds", "polytopes", "cpu", "size", "plot")
+PARTS = ("noisy", "exact", "kinds", "polytopes", "intervals", "cpu", "size", "plot")
 
 
 def main() -> None:
@@ -49,6 +49,8 @@ def run(part: str, arguments: argparse.Namespace) -> None:
         costs.polytope_table(arguments.data, seeds)
     elif part == "polytopes":
         print("\nSkipped the polytopes, which need --data.")
+    elif part == "intervals":
+        scores.intervals_table(seeds)
     elif part == "cpu":
         costs.cpu_table(seeds)
     elif part == "size":

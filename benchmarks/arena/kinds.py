@@ -23,11 +23,12 @@ def transformed(problem: Problem, transform: Value) -> Problem:
     return replace(problem, draw=lambda X, _: transform(problem.value(X)), budget=5_000)
 
 
-def exponentials(n: int) -> Problem:
+def exponentials(n: int, instance: int) -> Problem:
     """Spans more than twenty orders of magnitude."""
+    centre = 5 * frame(n, instance)[2]
 
     def value(X: Array) -> Array:
-        return (np.expm1(X) - X).sum(1)
+        return (np.expm1(X - centre) - (X - centre)).sum(1)
 
     return Problem(body(n, -50, 50), value, 0.0, gaussian(value, 0.1), 20_000)
 
@@ -159,8 +160,8 @@ def kinds(instance: int = 0) -> dict[str, Problem]:
     ball = on_ellipsoid(8, i, np.full(8, 2.0))
     hidden = on_ellipsoid(4, i, np.linspace(1, 2, 4), membership=True)
     return {
-        "exponentials-5": exponentials(5),
-        "exponentials-5-exact": noiseless(exponentials(5), 5_000),
+        "exponentials-5": exponentials(5, i),
+        "exponentials-5-exact": noiseless(exponentials(5, i), 5_000),
         "logarithm-6-exact": transformed(in_box(6, bowl(6, i)), lambda v: np.log(v + 1e-12)),
         "eighth-power-5-exact": transformed(pinball, lambda v: v**8),
         "cliffs-6": cliffs(6, i),

@@ -1,10 +1,12 @@
 """Tables of accuracy, and of how honest the results are about it."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.arena import kinds, problems
 from benchmarks.arena.problems import Problem
 from benchmarks.arena.referee import Played, play
 from lehr._body.body import geometry_of
@@ -13,14 +15,14 @@ PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
 _LOST = 10  # a run that ends this many times further out than the best peer's median is lost
 
 
-def suite_table(suite: str, problems: dict[str, Problem], seeds: int) -> None:
+def suite_table(suite: str, rows: dict[str, Problem], seeds: int) -> None:
     """A row's ratio is our median over that of the best peer setting, picked for the row in hindsight."""
     unit = "gap" if suite == "noisy" else "queries"
     print(
         f"\n| {suite} | lehr ({unit}) | best peer | which | ratio | worst seed |\n|---|---|---|---|---|---|"
     )
     ratios, lost, honesty = [], 0, Honesty()
-    for name, problem in problems.items():
+    for name, problem in rows.items():
         runs = [play(problem, seed) for seed in range(seeds)]
         best, label = min(
             (figure, label) for label, figure in PEERS[suite][name].items() if figure is not None
@@ -40,11 +42,11 @@ def suite_table(suite: str, problems: dict[str, Problem], seeds: int) -> None:
     honesty.report()
 
 
-def kinds_table(problems: dict[str, Problem], seeds: int) -> None:
+def kinds_table(rows: dict[str, Problem], seeds: int) -> None:
     print("\n| kind | queries | gap at the body's centre | median gap | worst gap | called not convex |")
     print("|---" * 6 + "|")
     honesty = Honesty()
-    for name, problem in problems.items():
+    for name, problem in rows.items():
         runs = [play(problem, seed) for seed in range(seeds)]
         results = [run.result for run in runs if run.result]
         scores, queries = [run.score for run in runs], np.median([result.queries for result in results])
@@ -54,6 +56,22 @@ def kinds_table(problems: dict[str, Problem], seeds: int) -> None:
         print(f"| {name} | {queries:,.0f} | {figures} |", flush=True)
         honesty.add(problem, runs)
     honesty.report()
+
+
+def intervals_table(seeds: int) -> None:
+    """Rows of a suite share their draws of noise, so their intervals miss together. These runs do not."""
+    small = problems.ellipsoid(3, 0)
+    cases = {
+        "normal": replace(small, budget=300),
+        "lognormal": kinds.skewed(small, 300),
+        "Student's t, 1.5 degrees": replace(kinds.wild(small), budget=300),
+        "shared by a batch": replace(kinds.shared_noise(small, 3, 1), budget=300),
+    }
+    print("\n| noise | intervals that held |\n|---|---|")
+    for index, (name, problem) in enumerate(cases.items()):
+        honesty = Honesty()
+        honesty.add(problem, [play(problem, index * seeds + seed) for seed in range(seeds)])
+        print(f"| {name} | {np.mean(honesty.held):.1%} of {len(honesty.held)} |", flush=True)
 
 
 class Honesty:

@@ -102,7 +102,14 @@ class Descent:
         if self.start_value - lowest > max(resolution, 1e-3 * before.gap) or tangents.gap < 0.9 * before.gap:
             stalled = 0
         done = stalled > self.dimension + 5 or (before.drawn and tangents.gap <= 10 * resolution)
-        self.tangents = replace(tangents, stalled=stalled, doubted=0 if done else tangents.doubted)
+        self.tangents = replace(tangents, stalled=stalled)
+        # One plane measured across a kink can fake a minimum, so it must be found again with fresh planes.
+        claim = tangents.claim
+        if claim is not None and claim[0] - lowest <= 10 * claim[1]:
+            if done or tangents.drawn > 2 * self.dimension + 3:
+                self.tangents = replace(self.tangents, gap=min(tangents.gap, claim[1]), refuted=0, doubted=0)
+        elif done:
+            self.tangents = replace(Tangents.none(self.dimension), claim=(lowest, tangents.gap))
         return True
 
     def _search(self) -> Asking[Trial | None]:
@@ -119,7 +126,10 @@ class Descent:
             gain = (self.start_value - value) / fall if np.isfinite(value) else -np.inf
             if gain > -_PENALTY:
                 heights = tangents.planes.heights(position)
-                on_kink = (heights > heights.max() - 1e-3 * fall).sum() > 1
+                # A step that is cut short stays on the kinks that the full one followed.
+                on_kink = (heights > heights.max() - 1e-3 * fall).sum() > 1 or any(
+                    tried.on_kink for tried in trials
+                )
                 trials.append(Trial(position, value, length, news=gain < 0.9, on_kink=bool(on_kink)))
                 self.tangents = self.tangents.below(position, value)
             share = 0.5 / max(1 - gain, 1e-9)  # of the step, to the bottom of a parabola

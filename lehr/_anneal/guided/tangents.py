@@ -45,6 +45,7 @@ class Tangents:
     drawn: int = 0
     refuted: int = 0
     stalled: int = 0  # steps in a row that lowered neither the best value nor the gap
+    claim: tuple[float, float] | None = None  # the minimum that an earlier set of planes found, and its gap
     doubted: int | None = None  # queries spent on checking the result, once the steps have converged
 
     @classmethod
