@@ -75,14 +75,22 @@ def _flags(settings: dict[str, str]) -> list[str]:
     return [word for name, value in settings.items() for word in (f"--{name}", value)]
 
 
+def _usable(path: Path) -> bool:
+    """Short enough for a socket, and spelt in a way that Celery's URLs can carry."""
+    return len(bytes(path)) <= _LONGEST_SOCKET_PATH and quote(str(path)) == str(path)
+
+
 def _socket_path(folder: Path) -> Path:
     path = folder / "store.sock"
-    if len(bytes(path)) <= _LONGEST_SOCKET_PATH and quote(str(path)) == str(path):
+    if _usable(path):
         return path
-    # Too long for a socket, or spelt in a way that Celery's URLs cannot carry.
-    private = Path(tempfile.gettempdir()) / f"lehr-{os.getuid()}"
+    name = Path(f"lehr-{os.getuid()}", f"{hashlib.sha256(bytes(folder)).hexdigest()[:16]}.sock")
+    path = tempfile.gettempdir() / name
+    if not _usable(path):
+        path = "/tmp" / name
+    private = path.parent
     private.mkdir(mode=0o700, exist_ok=True)
     status = private.lstat()
     if status.st_uid != os.getuid() or status.st_mode & 0o077:
         raise InputError(f"{private} is open to other users; remove it, or use a shorter data folder")
-    return private / f"{hashlib.sha256(bytes(folder)).hexdigest()[:16]}.sock"
+    return path

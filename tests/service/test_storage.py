@@ -61,8 +61,9 @@ def test_a_store_of_an_earlier_release_is_read_and_its_jobs_go_on(tmp_path, orac
             assert bowl(np.array(result["x"])) < 0.005
 
 
-def test_a_data_folder_has_one_store_however_its_path_is_spelt(tmp_path):
+def test_a_data_folder_has_one_store_however_its_path_is_spelt(tmp_path, monkeypatch):
     folder = tmp_path / ("données, 100% " * 9)
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
     with embedded_store(folder) as store:
         with pytest.raises(InputError, match="another lehr"), embedded_store(folder):
             pass
