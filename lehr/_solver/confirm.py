@@ -68,7 +68,7 @@ def _margins(
     if margin == 0:  # as when a rare outcome never came up
         return expected, expected
     lean = float(_skewness(parts, deviations) * (2 * normal**2 + 1) / 6 * stderr)  # Johnson (1978)
-    least = min(0.85 * expected, 2 * margin) if total < _SMALL_SAMPLE else 0
+    least = min(expected, 3 * margin) if total < _SMALL_SAMPLE else 0
     return max(margin - min(lean, 0), least), max(margin + max(lean, 0), least)
 
 

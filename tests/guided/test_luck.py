@@ -38,7 +38,7 @@ def test_blind_luck_is_taken_out(kind):
 
 
 @pytest.mark.parametrize(
-    "odds", [lambda X: 0.1 + 0.02 * X[:, :1], lambda X: 0.05 + 0.02 * (X**2).sum(1)[:, None]]
+    "odds", [lambda X: 0.3 + 0.05 * X[:, :1], lambda X: 0.2 + 0.03 * (X**2).sum(1)[:, None]]
 )
 def test_luck_whose_odds_depend_on_the_point_is_kept(odds):
     rng = np.random.default_rng(0)

@@ -12,6 +12,7 @@ from lehr._body.frame import Frame
 from lehr._solver.batch import Asking, ask
 from lehr._solver.solver import Task, Turn
 
+_LEAST_SHARE = 4  # queries; a budget whose share for chords is smaller spares none
 _SHALLOWEST = 0.02  # of the three values' range; a shallower dent does the search no harm
 
 
@@ -20,7 +21,7 @@ def chord_is_due(findings: Findings, task: Task, turn: Turn, left: int) -> bool:
         return False
     cost = 3 * _repeats(findings) * (findings.chords + 1)
     early = task.tolerance and cost > turn.spent / 10  # such a run may stop long before its budget
-    return cost < tuning.CHORD_SHARE * left and not early
+    return max(cost, _LEAST_SHARE) < tuning.CHORD_SHARE * left and not early
 
 
 def try_chord(findings: Findings, frame: Frame, Z: Array, values: Array, task: Task) -> Asking[Findings]:

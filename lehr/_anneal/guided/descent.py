@@ -98,7 +98,7 @@ class Descent:
         steepness = float(np.linalg.norm(planes.slopes[np.argmax(planes.heights(best))]))
         resolution = 1e-14 * (abs(lowest) + steepness)
         tangents = self.tangents.bounded(self.region, best, lowest, resolution)
-        stalled = before.stalled + (1 if trial and trial.length > _SHORTEST else self.dimension + 2)
+        stalled = before.stalled + (1 if trial and trial.length > _SHORTEST else self.dimension + 3)
         if self.start_value - lowest > max(resolution, 1e-3 * before.gap) or tangents.gap < 0.9 * before.gap:
             stalled = 0
         done = stalled > self.dimension + 5 or (before.drawn and tangents.gap <= 10 * resolution)
@@ -114,7 +114,8 @@ class Descent:
 
     def _search(self) -> Asking[Trial | None]:
         """Tries steps of several lengths, and gives the point where a plane would tell most."""
-        tangents, trials = self.tangents, []
+        tangents = self.tangents
+        trials: list[Trial] = []
         curvature = tangents.curvature / tuning.SOFTER ** (tangents.stalled % 3)
         step, fall = tangents.step(self.region, self.start, self.start_value, curvature)
         for _ in range(min(tuning.TRIES, self.left)):
@@ -157,7 +158,7 @@ class Descent:
         X = self._points(Z)
         if not trial.on_kink:
             values = np.append(trial.value, (yield from self._ask(X[1:])))
-        elif tangents.drawn or self.task.noise is not None:
+        elif tangents.drawn or tangents.claim or self.task.noise is not None:
             values = yield from self._ask(X)
         else:  # in another batch, since noise that a batch shares hides within one
             asked = yield from self._ask(np.vstack([X, self.findings.best]))
