@@ -10,11 +10,11 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.arena import costs, scores
+from benchmarks.arena import ablations, costs, scores
 from benchmarks.arena.kinds import kinds
 from benchmarks.arena.problems import Problem, suites
 
-PARTS = ("noisy", "exact", "kinds", "polytopes", "intervals", "cpu", "size", "plot")
+PARTS = ("noisy", "exact", "kinds", "polytopes", "intervals", "cpu", "size", "plot", "ablations")
 
 
 def main() -> None:
@@ -55,6 +55,8 @@ def run(part: str, arguments: argparse.Namespace) -> None:
         costs.cpu_table(seeds)
     elif part == "size":
         costs.size_table()
+    elif part == "ablations":
+        ablations.table(scored, kinds(arguments.instance), seeds)
     elif part == "plot":
         from benchmarks.arena.plot import draw
 

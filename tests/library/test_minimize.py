@@ -33,6 +33,11 @@ def test_the_result_has_the_documented_fields():
     assert "95% interval" in repr(result)
 
 
+@pytest.mark.parametrize("fun", [bowl, noisy(), lambda x: 7], ids=["exact", "noisy", "flat"])
+def test_every_epoch_has_a_spread_for_each_variable(fun):
+    assert {epoch.spread.shape for epoch in lehr.minimize(fun, CUBE, budget=300, seed=0).epochs} == {(3,)}
+
+
 def test_the_value_comes_from_queries_made_after_x_was_chosen():
     draw, points, values = noisy(), [], []
 

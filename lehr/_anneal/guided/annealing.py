@@ -83,10 +83,8 @@ class Annealing:
         return state, fit, answer
 
     def _reading(self, state: State, temperature: float, batch: Design, answer: Answer) -> Reading:
-        noise, spread = state.findings.noise, state.strands.frame.spread
-        reading = Reading(
-            state.answer, noise=noise, strands=len(batch.points), repeats=batch.repeats, spread=spread
-        )
+        noise = state.findings.noise
+        reading = Reading(state.answer, noise=noise, strands=len(batch.points), repeats=batch.repeats)
         if state.pace.rank_unit or state.history is None:
             return reading
         own = min(state.history.noises[-1] / noise, 1) if noise and batch.repeats > 1 else 1

@@ -45,6 +45,7 @@ class Guided:
             # Planes get one chance, as soon as values differ. Their steps need walls that are known.
             if state.temperature and not (begun or state.findings.noise or geometry.has_membership):
                 state = replace(state, tangents=Tangents.none(geometry.free_dimension))
+        reading = replace(reading, spread=state.strands.frame.spread)
         if not state.findings.convex:
             reading = replace(reading, remarks=(_NOT_CONVEX, *reading.remarks))
         return state, reading
