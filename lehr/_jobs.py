@@ -22,9 +22,8 @@ def check_job(spec: JobSpec) -> CheckedJob:
         spec = spec.model_copy(update={"seed": fresh_seed()})
     if isinstance(spec, MinimizeJob):
         return _check_search(spec)
-    from lehr._descent.jobs import check_fit, fit_run
+    from lehr._descent.jobs import fit_run
 
-    check_fit(spec)
     return CheckedJob(spec, None, fit_run(spec).stop("cancelled"))
 
 

@@ -16,18 +16,12 @@ from lehr._spec.fits import FitDensityJob, FitIsingJob
 FitJob = FitIsingJob | FitDensityJob
 
 
-def check_fit(spec: FitJob) -> list[str]:
-    """Refuses data that cannot be fitted, or describes the fit. It uses no network."""
+def check_fit(spec: FitJob) -> None:
+    """Refuses data that cannot be fitted, as `fit_run` would. It uses no network."""
     if isinstance(spec, FitIsingJob):
-        rows = spins_of(spec.data, spec.names).rows
-        model = f"an Ising model with rho {spec.rho:g}, sampled by {spec.sampler}"
+        spins_of(spec.data, spec.names)
     else:
-        rows = _sample(spec).rows
-        model = f"a log-sos-concave density of degree {spec.degree}"
-    return [
-        f"Fits {model}, by the method {spec.method.type}.",
-        f"Data: {len(rows):,} rows of {rows.shape[1]}.",
-    ]
+        _sample(spec)
 
 
 def fit_run(spec: FitJob, checkpoint: bytes | None = None) -> Run:
