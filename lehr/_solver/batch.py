@@ -8,6 +8,9 @@ import numpy as np
 
 from lehr._arrays import Array, Integers
 
+ROUNDING = 1e-13
+"""Values that differ by less, relative to their size, are the same value and show no noise."""
+
 BATCH_QUERIES = 2**17
 """The most single values that a solver asks for at once, so that memory does not grow with the budget."""
 

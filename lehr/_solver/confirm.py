@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from lehr._arrays import Array
-from lehr._solver.batch import Answers, Asking, ask
+from lehr._solver.batch import ROUNDING, Answers, Asking, ask
 
-_ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
 _SHARE = 50  # a fiftieth of the budget costs the search 1–2% of its gap
 # The interval rests on the spread between batches, since noise that a whole batch shares is invisible
 # within one. With ten it is 15% wider than with a known variance.
@@ -39,7 +38,7 @@ def confirm(x: Array, queries: int, noise: float | None) -> Asking[Confirmed]:
         for _ in range(min(queries, 2)):
             parts.append((yield from ask(x[None], 1)))
         first, last = parts[0].mean[0], parts[-1].mean[0]
-        if abs(first - last) > _ROUNDING * abs(first):
+        if abs(first - last) > ROUNDING * abs(first):
             noise, queries = None, queries - 2
     batches = 0 if noise == 0 else min(queries, _BATCHES)
     for index in range(batches):

@@ -6,10 +6,10 @@ import numpy as np
 
 from lehr._anneal.guided import tuning
 from lehr._anneal.guided.findings import Findings
-from lehr._anneal.guided.measure import ROUNDING, bounded
+from lehr._anneal.guided.measure import bounded
 from lehr._arrays import Array
 from lehr._body.frame import Frame
-from lehr._solver.batch import Asking, ask
+from lehr._solver.batch import ROUNDING, Asking, ask
 from lehr._solver.solver import Task, Turn
 
 _LEAST_SHARE = 4  # queries; a budget whose share for chords is smaller spares none

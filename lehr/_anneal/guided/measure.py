@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from lehr._arrays import Array, Flags
-from lehr._solver.batch import Answers
+from lehr._solver.batch import ROUNDING, Answers
 
-ROUNDING = 1e-13  # values that differ by less, relative to their size, are the same value
 _PENALTY_JUMP = 1e8  # a top value this many spreads above all the others is a penalty, not a measure
 _LARGEST = 1e270  # leaves room for sums
 _STATED_FREEDOM = 50.0  # a stated error counts as a well-measured one

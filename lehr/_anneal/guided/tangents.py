@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lehr._anneal.guided import tuning
-from lehr._anneal.guided.measure import ROUNDING
 from lehr._arrays import Array, Flags, Integers
 from lehr._body.quadratic import rooted_minimiser
 from lehr._body.region import Ellipsoid, Region
+from lehr._solver.batch import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
